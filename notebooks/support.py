@@ -1,0 +1,70 @@
+"""What all notebooks share: one plot style, and one way to save a figure or a table."""
+
+import io
+import os
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+from IPython.display import Image, display
+from matplotlib.figure import Figure
+from PIL import Image as Bitmap
+
+ROOT = Path(__file__).resolve().parent.parent
+FIGURES = ROOT / "figures"
+
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+"""Okabe and Ito's colour-blind-safe palette; in a plot they are also "C0", "C1" and so on."""
+
+STYLE = {
+    "axes.prop_cycle": plt.cycler(color=COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": "medium",
+    "figure.constrained_layout.use": True,
+    "figure.figsize": (7, 3.6),
+    "font.family": "DejaVu Sans",
+    "legend.frameon": False,
+}
+
+
+class Output:
+    """Writes a notebook's results as ``<output_dir>/<prefix>_<name>.png`` and ``.csv``.
+
+    Results from simulated stand-in data never replace the committed ones: they go to ``build/simulated``. The
+    environment variable ``PMMLIB_FIGURES`` names a folder to use in place of the committed one, so that a run can be
+    compared with it; simulated results then go to that folder's ``simulated``.
+    """
+
+    def __init__(self, output_dir: str | Path, prefix: str, simulated: bool = False) -> None:
+        self.prefix = prefix
+        self.simulated = simulated
+        self.folder = Path(output_dir)
+        if self.folder.resolve() == FIGURES.resolve():
+            if redirected := os.environ.get("PMMLIB_FIGURES"):
+                self.folder = Path(redirected, "simulated") if simulated else Path(redirected)
+            elif simulated:
+                self.folder = ROOT / "build" / "simulated"
+        self.folder.mkdir(parents=True, exist_ok=True)
+        plt.style.use(["default", STYLE])
+
+    def figure(self, fig: Figure, name: str) -> None:
+        """Save the figure, show it once and close it."""
+        if self.simulated:
+            fig.text(0.5, 0.5, "simulated", size=40, color="grey", alpha=0.25, rotation=20, ha="center", va="center")
+        drawn = io.BytesIO()
+        fig.savefig(drawn, format="png", dpi=110)  # no tight box: the size in pixels must not depend on the font
+        plt.close(fig)
+        path = self.folder / f"{self.prefix}_{name}.png"
+        palette = Bitmap.open(drawn).convert("RGB").quantize(256, Bitmap.Quantize.MAXCOVERAGE)
+        palette.save(path, optimize=True)
+        display(Image(path.read_bytes(), alt=name.replace("_", " ")))
+
+    def table(self, frame: pd.DataFrame | pd.Series, name: str, digits: int = 5) -> None:
+        """Save the table, to ``digits`` significant digits. An index that is named or not integer becomes columns."""
+        frame = pd.DataFrame(frame)
+        if isinstance(frame.columns, pd.MultiIndex):
+            frame.columns = ["_".join(map(str, labels)) for labels in frame.columns]
+        frame = frame.map(lambda x: float(f"{x:.{digits}g}") + 0.0 if isinstance(x, float) else x)  # no "-0.0"
+        labelled = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index)
+        frame.to_csv(self.folder / f"{self.prefix}_{name}.csv", index=labelled, lineterminator="\n")

@@ -1,0 +1,150 @@
+import dataclasses
+import hashlib
+import socket
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pooch
+import pytest
+import rdata
+
+from pmmlib import datasets
+from pmmlib.datasets import DataUnavailableError, load_panss, simulate_trial, simulated_means
+from pmmlib.errors import InputError
+
+
+@pytest.fixture
+def remote(tmp_path, monkeypatch):
+    """A made-up panss.rda on a loopback server, and an empty cache."""
+    long = pd.DataFrame({"id": [7, 7, 3, 5], "treat": [1, 1, 2, 3], "time": [0.0, 8, 0, 0], "Y": [1, 2, 3, 4]})
+    rdata.write_rda(tmp_path / "panss.rda", {"panss": long})
+    state = SimpleNamespace(body=(tmp_path / "panss.rda").read_bytes(), status=200, asked=[], cache=tmp_path / "cache")
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            state.asked.append(self.path)
+            self.send_response(state.status)
+            self.end_headers()
+            self.wfile.write(state.body)
+
+    source = dataclasses.replace(datasets._PANSS, sha256=hashlib.sha256(state.body).hexdigest())
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        monkeypatch.setattr(datasets, "_HOST", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setattr(datasets, "_PANSS", source)
+        monkeypatch.setattr(pooch, "os_cache", lambda name: state.cache)
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.delenv("PMMLIB_OFFLINE")
+        monkeypatch.delenv("PMMLIB_DATA", raising=False)
+        yield state
+        server.shutdown()
+
+
+def test_downloads_once_from_the_pinned_commit(remote):
+    expected = pd.DataFrame({"arm": ["placebo", "risperidone", "haloperidol"], 0: [3.0, 4, 1], 8: [np.nan, np.nan, 2]})
+    for _ in range(2):
+        pd.testing.assert_frame_equal(load_panss(), expected)
+    assert remote.asked == [f"/cran/FLIM/{datasets._PANSS.commit}/data/panss.rda"]
+
+
+def test_own_folder_comes_first(remote, tmp_path, monkeypatch):
+    monkeypatch.setenv("PMMLIB_DATA", str(tmp_path))
+    assert len(load_panss()) == 3
+    assert not remote.asked
+
+
+def test_offline_asks_nobody_and_says_how_to_get_the_data(remote, monkeypatch):
+    monkeypatch.setenv("PMMLIB_OFFLINE", "1")
+    with pytest.raises(DataUnavailableError, match=r"PMMLIB_OFFLINE.*Download http.*panss\.rda.*PMMLIB_DATA"):
+        load_panss()
+    assert not remote.asked
+
+
+@pytest.mark.parametrize(("status", "reason"), [(200, "SHA256"), (404, "404")])
+def test_bad_download_is_refused_and_not_kept(remote, status, reason):
+    remote.body, remote.status = b"not the data", status
+    with pytest.raises(DataUnavailableError, match=reason):
+        load_panss()
+    assert not list(remote.cache.iterdir())
+
+
+def test_corrupt_cache_is_replaced(remote):
+    remote.cache.mkdir()
+    (remote.cache / "panss.rda").write_bytes(remote.body[:-1])
+    assert len(load_panss()) == 3
+    assert (remote.cache / "panss.rda").read_bytes() == remote.body
+
+
+def test_corrupt_own_file_is_named(remote, tmp_path, monkeypatch):
+    (tmp_path / "panss.rda").write_bytes(b"not the data")
+    monkeypatch.setenv("PMMLIB_DATA", str(tmp_path))
+    monkeypatch.setenv("PMMLIB_OFFLINE", "1")
+    with pytest.raises(DataUnavailableError, match=r"panss\.rda is damaged"):
+        load_panss()
+
+
+@pytest.mark.parametrize("hangs", [False, True])
+def test_dead_server(remote, monkeypatch, hangs):
+    with socket.socket() as dead:
+        dead.bind(("127.0.0.1", 0))
+        if hangs:
+            dead.listen()
+        monkeypatch.setattr(datasets, "_HOST", f"http://127.0.0.1:{dead.getsockname()[1]}")
+        monkeypatch.setattr(datasets, "_DOWNLOAD_SECONDS", 0.3)
+        with pytest.raises(DataUnavailableError, match="no answer" if hangs else "download failed"):
+            load_panss()
+
+
+def test_panss_matches_its_published_summaries(panss):
+    assert list(panss) == ["arm", 0, 1, 2, 4, 6, 8]
+    assert (panss.dtypes.iloc[1:] == np.float64).all()
+    assert panss.drop(columns="arm").count().sum() == 685
+    week8 = panss.groupby("arm")[8].agg(["size", "count", "mean"]).round(1)
+    assert week8.T.to_dict("list") == {
+        "haloperidol": [50, 25, 73.7],
+        "placebo": [50, 16, 86.9],
+        "risperidone": [50, 27, 71.7],
+    }
+
+
+def test_antidepressant_has_a_baseline_and_one_gap(antidepressant):
+    assert list(antidepressant) == ["arm", 0, 1, 2, 4, 6]
+    assert antidepressant["arm"].value_counts().to_dict() == {"placebo": 88, "drug": 84}
+    assert antidepressant.drop(columns="arm").count().sum() == 172 + 608
+    assert (antidepressant[2].isna() & antidepressant[4].notna()).sum() == 1
+
+
+def test_simulated_trial_has_the_papers_design():
+    trial = simulate_trial()
+    assert list(trial) == ["arm", -1, 0, 1, 2, 4, 6, 8]
+    seen = trial.drop(columns="arm").notna()
+    assert (seen == seen.cummin(axis=1)).all(axis=None)
+    last_seen = pd.crosstab(trial["arm"], seen.sum(axis=1))
+    assert last_seen.sum(axis=1).to_dict() == {"placebo": 87, "haloperidol": 87, "risperidone": 87}
+    assert list(last_seen) == [2, 3, 4, 5, 6, 7]
+    assert last_seen.min(axis=None) >= 4
+
+
+def test_simulated_trial_depends_on_the_seed_alone():
+    assert simulate_trial(seed=1).equals(simulate_trial(seed=1))
+    assert not simulate_trial(seed=1).equals(simulate_trial(seed=2))
+
+
+def test_regression_recovers_the_true_means_and_completers_do_not():
+    for arm, rows in simulate_trial(n=40_000).groupby("arm"):
+        truth = simulated_means().loc[arm]
+        mean = rows[-1].mean()
+        for before, week in zip(truth.index, truth.index[1:], strict=False):
+            seen = rows.dropna(subset=[week])
+            mean = np.polyval(np.polyfit(seen[before], seen[week], 1), mean)
+            assert mean == pytest.approx(truth[week], abs=0.4)
+        assert rows[8].mean() < truth[8] - 1
+
+
+@pytest.mark.parametrize("n", [0, 2.5, "87", True, 10**9])
+def test_bad_size_is_refused(n):
+    with pytest.raises(InputError, match="whole number|limit"):
+        simulate_trial(n)
