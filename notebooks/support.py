@@ -1,14 +1,20 @@
 """What all notebooks share: one plot style, and one way to save a figure or a table."""
 
 import io
+import json
 import os
 from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 from IPython.display import Image, display
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.text import Text
 from PIL import Image as Bitmap
+from PIL.PngImagePlugin import PngInfo
 
 ROOT = Path(__file__).resolve().parent.parent
 FIGURES = ROOT / "figures"
@@ -16,7 +22,7 @@ FIGURES = ROOT / "figures"
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 """Okabe and Ito's colour-blind-safe palette; in a plot they are also "C0", "C1" and so on."""
 
-STYLE = {
+STYLE: dict[str, Any] = {
     "axes.prop_cycle": plt.cycler(color=COLOURS),
     "axes.spines.right": False,
     "axes.spines.top": False,
@@ -25,7 +31,21 @@ STYLE = {
     "figure.figsize": (7, 3.6),
     "font.family": "DejaVu Sans",
     "legend.frameon": False,
+    "text.hinting": "no_hinting",  # hinted text changes width with the FreeType version, and the layout with it
 }
+
+
+def stamp_simulated(fig: Figure) -> None:
+    """Write "simulated" across the figure."""
+    fig.text(0.5, 0.5, "simulated", size=40, color="grey", alpha=0.25, rotation=20, ha="center", va="center")
+
+
+def _lettering(fig: Figure) -> list[tuple[str, list[int]]]:
+    """Each text and legend with its box in pixels, so that two figures can be compared whatever drew their letters."""
+    texts = [text for text in fig.findobj(Text) if text.get_visible() and text.get_text()]
+    found = [(text.get_text(), Text.get_window_extent(text)) for text in texts]
+    found += [("legend", legend.get_window_extent()) for legend in fig.findobj(Legend)]
+    return [(words, box.extents.round().astype(int).tolist()) for words, box in found if np.isfinite(box.extents).all()]
 
 
 class Output:
@@ -46,18 +66,26 @@ class Output:
             elif simulated:
                 self.folder = ROOT / "build" / "simulated"
         self.folder.mkdir(parents=True, exist_ok=True)
+        notice = self.folder / f"{prefix}_SIMULATED.txt"
+        if simulated:
+            notice.write_text(f"The files {prefix}_* in this folder come from simulated data.\n")
+        else:
+            notice.unlink(missing_ok=True)
         plt.style.use(["default", STYLE])
 
     def figure(self, fig: Figure, name: str) -> None:
         """Save the figure, show it once and close it."""
         if self.simulated:
-            fig.text(0.5, 0.5, "simulated", size=40, color="grey", alpha=0.25, rotation=20, ha="center", va="center")
+            stamp_simulated(fig)
         drawn = io.BytesIO()
+        fig.set_dpi(110)
         fig.savefig(drawn, format="png", dpi=110)  # no tight box: the size in pixels must not depend on the font
+        notes = PngInfo()
+        notes.add_text("lettering", json.dumps(_lettering(fig)), zip=True)
         plt.close(fig)
         path = self.folder / f"{self.prefix}_{name}.png"
         palette = Bitmap.open(drawn).convert("RGB").quantize(256, Bitmap.Quantize.MAXCOVERAGE)
-        palette.save(path, optimize=True)
+        palette.save(path, optimize=True, pnginfo=notes)
         display(Image(path.read_bytes(), alt=name.replace("_", " ")))
 
     def table(self, frame: pd.DataFrame | pd.Series, name: str, digits: int = 5) -> None:

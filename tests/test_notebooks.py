@@ -1,0 +1,40 @@
+"""The committed notebooks: each matches its .py, and one fresh run gives its outputs, figures and tables again."""
+
+import os
+
+import pytest
+
+from tools.project import ROOT, find_notebooks, number
+from tools.verify import convention_problems, pairing_problems, verify
+
+SOURCES = find_notebooks(ROOT)
+each_notebook = pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
+
+
+def cure(source):
+    return f"If the change is meant, run ./reproduce.sh update {number(source)}"
+
+
+def test_no_notebook_or_result_is_orphaned():
+    assert {path.stem for path in ROOT.glob("notebooks/[0-9][0-9]_*.ipynb")} <= {path.stem for path in SOURCES}
+    assert {number(path) for path in ROOT.glob("figures/[0-9][0-9]_*")} <= {number(path) for path in SOURCES}
+
+
+@each_notebook
+def test_pair_agrees(source):
+    assert not pairing_problems(source), cure(source)
+
+
+@each_notebook
+def test_has_parameters_and_exercises(source):
+    assert not convention_problems(source)
+
+
+@each_notebook
+def test_reproduces(source, tmp_path):
+    verdict = verify(source, tmp_path)
+    assert not verdict.errors, "\n\n".join(verdict.errors)
+    if verdict.simulated:
+        assert os.environ.get("PMMLIB_REQUIRE_DATA") != "1", "The real data are required, but it ran on simulated data."
+        pytest.skip("The real data cannot be had: it ran on the simulated trial, so its results are not compared.")
+    assert not verdict.differences, "\n\n".join([*verdict.differences, cure(source)])

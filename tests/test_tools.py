@@ -1,0 +1,267 @@
+"""The commands behind reproduce.sh, tried on a toy project."""
+
+import os
+import shutil
+import subprocess
+
+import nbformat
+import pandas as pd
+import pytest
+import yaml
+
+from tools.project import ROOT
+from tools.reproduce import main
+from tools.verify import convention_problems, pairing_problems, verify
+
+TOY = r"""# %% [markdown]
+# # A toy
+#
+# The slope is $\beta$. See [this page](01_toy.ipynb) and [the docs](../docs/reproducing.md).
+
+# %% tags=["parameters"]
+seed = 0
+scale = 1.0
+output_dir = "../figures"
+
+# %%
+import os
+import warnings
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import tqdm.notebook
+
+import toy
+from support import Output
+
+out = Output(output_dir, "01", simulated=toy.simulated)
+for bar in (tqdm.tqdm, tqdm.notebook.tqdm):
+    list(bar(range(3)))
+warnings.warn("mind the gap")
+print(os.getcwd(), object())
+
+# %%
+table = pd.DataFrame({"visit": [1, 2], "estimate": [toy.slope / scale, 2 * toy.slope / scale]})
+out.table(table, "effects")
+table.style
+
+# %%
+fig, ax = plt.subplots()
+ax.plot([0, 1, 2], [0, toy.point, 2], "o")
+out.figure(fig, "points")
+
+# %% [markdown]
+# <details><summary>Solution</summary>
+#
+# ```python
+# assert len(table) == 2
+# ```
+# </details>
+
+# %% [markdown]
+# 1. Indented, in a list.
+#    <details><summary>Solution</summary>
+#
+#    ```python
+#    for answer in [toy.answer]:
+#        assert answer == 42
+#    ```
+#    </details>
+"""
+
+
+def set_library(root, **changes):
+    """Write the module that stands for pmmlib in the toy notebook."""
+    values = {"slope": 1.5, "point": 1.0, "answer": 42, "simulated": False} | changes
+    (root / "notebooks/toy.py").write_text("".join(f"{name} = {value}\n" for name, value in values.items()))
+    shutil.rmtree(root / "notebooks/__pycache__", ignore_errors=True)
+
+
+def committed(root):
+    return {path.name: path.read_bytes() for path in [*root.glob("figures/*"), *root.glob("notebooks/01_*")]}
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    root = tmp_path_factory.mktemp("toy")
+    (root / "notebooks").mkdir()
+    for name in ("support.py", "jupytext.toml"):
+        shutil.copy(ROOT / "notebooks" / name, root / "notebooks")
+    (root / "notebooks/01_toy.py").write_text(TOY)
+    set_library(root)
+    assert main(["update"], root) == 0
+    return root
+
+
+@pytest.fixture
+def root(original, tmp_path):
+    return shutil.copytree(original, tmp_path / "project", ignore=shutil.ignore_patterns("build"))
+
+
+@pytest.fixture
+def source(root):
+    return root / "notebooks/01_toy.py"
+
+
+def test_update_gives_the_same_bytes_in_another_folder_and_drops_stale_results(root, original):
+    (root / "figures/01_stale.png").touch()
+    assert main(["update", "01"], root) == 0
+    assert committed(root) == committed(original)
+    text = (root / "notebooks/01_toy.ipynb").read_text()
+    assert "UserWarning: mind the gap" in text
+    assert text.count('"image/png": "') == 1
+    assert [word for word in ("papermill", "widget", "it/s", "ipykernel_", str(root)) if word in text] == []
+
+
+def test_untouched_project_passes(source, tmp_path):
+    verdict = verify(source, tmp_path)
+    assert verdict.errors + verdict.differences + pairing_problems(source) + convention_problems(source) == []
+    assert not verdict.simulated
+
+
+def test_changed_estimator_turns_outputs_and_table_red(root, source, tmp_path):
+    set_library(root, slope=1.51)
+    output, table = verify(source, tmp_path).differences
+    assert "Cell outputs differ" in output
+    assert "01_effects.csv changed: estimate in row 1 is 1.51, not 1.5" in table
+
+
+def test_moved_point_and_wrong_solution_turn_red(root, source, tmp_path):
+    set_library(root, point=1.04, answer=41)
+    verdict = verify(source, tmp_path)
+    (figure,), (solution,) = verdict.differences, verdict.errors
+    assert "01_points.png changed" in figure
+    assert "answer == 42" in solution
+
+
+@pytest.mark.parametrize(("old", "new"), [("seed = 0", "seed = 1"), ("A toy", "Toy"), (' tags=["parameters"]', "")])
+def test_disagreeing_pair_turns_red(source, old, new):
+    edit(source, old, new)
+    assert "disagree" in pairing_problems(source)[0]
+
+
+def test_unrun_cell_and_papermill_metadata_turn_red(source):
+    notebook = nbformat.read(source.with_suffix(".ipynb"), as_version=4)
+    notebook.cells[1].execution_count = None
+    notebook.cells[1].metadata["papermill"] = {}
+    nbformat.write(notebook, source.with_suffix(".ipynb"))
+    unrun, metadata = pairing_problems(source)
+    assert "top to bottom" in unrun and "papermill" in metadata
+
+
+def test_missing_parameter_and_empty_solution_turn_red(source):
+    edit(source, "seed = 0", "")
+    edit(source, "assert len(table) == 2", "table")
+    assert convention_problems(source) == ["the parameters cell lacks seed", "solution 1 asserts nothing"]
+
+
+def test_run_replaces_only_what_really_changed(root):
+    before = committed(root)
+    set_library(root, point=1.002, slope=3.0)
+    assert main([], root) == 0
+    assert [name for name, content in committed(root).items() if content != before[name]] == ["01_effects.csv"]
+    assert (root / "build/executed/01_toy.ipynb").exists()
+
+
+def test_failed_notebook_is_reported_and_the_others_run(root, capsys):
+    (root / "notebooks/00_broken.py").write_text("# %%\n1 / 0\n")
+    shutil.rmtree(root / "figures")
+    assert main(["run", "-j", "1"], root) == 1
+    assert "ZeroDivisionError" in capsys.readouterr().out
+    assert (root / "figures/01_points.png").exists()
+
+
+@pytest.mark.parametrize(("command", "status"), [("run", 0), ("update", 1)])
+def test_simulated_fallback_leaves_committed_results_alone(root, capsys, command, status):
+    before = committed(root)
+    set_library(root, simulated=True, slope=9.0)
+    assert main([command], root) == status
+    assert "01_toy ran on a SIMULATED trial" in capsys.readouterr().out.splitlines()[-1]
+    assert committed(root) == before
+    assert (root / "build/simulated/01_points.png").read_bytes() != before["01_points.png"]
+
+
+def test_simulated_fallback_is_still_executed(root, source, tmp_path):
+    set_library(root, simulated=True, slope=9.0, answer=41)
+    verdict = verify(source, tmp_path)
+    assert verdict.simulated and len(verdict.errors) == 1
+
+
+def sweep(root, **changes):
+    spec = {"notebook": "01", "table": "01_effects.csv", "grid": {"scale": [1, 0, 3]}} | changes
+    (root / "grid.yaml").write_text(yaml.safe_dump(spec))
+    return main(["sweep", str(root / "grid.yaml")], root)
+
+
+def test_sweep_survives_a_failed_run_and_resumes(root, capsys):
+    before, folder = committed(root), root / "build/sweeps/grid"
+    assert sweep(root) == 1
+    assert "scale=0: FAILED" in capsys.readouterr().out
+    table = pd.read_csv(folder / "results.csv")
+    assert table.values.tolist() == [[1, 1, 1.5, False], [1, 2, 3, False], [3, 1, 0.5, False], [3, 2, 1, False]]
+
+    next(folder.glob("runs/*/done")).unlink()  # as an interruption leaves it
+    assert sweep(root, grid={"scale": [1, 3]}, plot={"colour": "visit"}) == 0
+    assert "1 already done" in capsys.readouterr().out
+    assert pd.read_csv(folder / "results.csv").equals(table)
+    assert (folder / "summary.png").exists() and committed(root) == before
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"grid": {"scael": [1]}}, "Did you mean 'scale'?"),
+        ({"fixed": {"sed": 1}}, "Did you mean 'seed'?"),
+        ({"fixed": {"scale": 1}}, "both"),
+        ({"fixed": [1]}, "name: value"),
+        ({"grid": {"scale": 1}}, "list of values"),
+        ({"grid": {"scale": list(range(101)), "seed": list(range(101))}}, "limit"),
+        ({"grid": None}, "lacks 'grid'"),
+        ({"plots": {}}, "Did you mean 'plot'?"),
+        ({"notebook": "02"}, "Choose from: 01_toy"),
+    ],
+)
+def test_bad_grid_is_refused_before_any_run(root, capsys, changes, message):
+    assert sweep(root, **changes) == 2
+    assert message in capsys.readouterr().err
+    assert not (root / "build").exists()
+
+
+def test_pages_link_to_each_other(root, source):
+    for suffix in (".py", ".ipynb"):
+        shutil.copy(source.with_suffix(suffix), root / f"notebooks/02_next{suffix}")
+    assert main(["html"], root) == 0
+    pages = {path.stem: path.read_text(encoding="utf-8") for path in root.glob("build/html/*")}
+    assert 'href="01_toy.html">A toy<' in pages["index"]
+    for text in ('href="02_next.html"', 'href="index.html"', 'href="../../docs/reproducing.md"', "data:image/png"):
+        assert text in pages["01_toy"]
+    assert 'href="01_toy.html">this page' in pages["02_next"]
+
+
+@pytest.mark.skipif(os.environ.get("PMMLIB_BROWSER") != "1", reason="set PMMLIB_BROWSER=1 to test the browser check")
+def test_browser_check_tells_good_notebooks_from_bad(root, source, capsys):
+    faults = {"02_macro": r"$\\nosuchmacro$", "03_syntax": "$x^1^2$", "04_open": r"$\\beta"}
+    for name, maths in faults.items():
+        for suffix in (".py", ".ipynb"):
+            text = source.with_suffix(suffix).read_text().replace(r"$\beta$", maths.replace("\\\\", "\\"))
+            (root / f"notebooks/{name}{suffix}").write_text(text.replace(r"$\\beta$", maths))
+    shutil.copy(source, root / "notebooks/05_damaged.py")
+    (root / "notebooks/05_damaged.ipynb").write_text("{")
+    assert main(["browser"], root) == 1
+    report = " ".join(capsys.readouterr().out.split())
+    assert "01_toy: ok" in report
+    for name, problem in zip([*faults, "05_damaged"], ["bad", "bad", "unrendered", "a dialog"], strict=True):
+        assert f"{name}: FAILED {problem}" in report
+    assert (root / "build/screenshots/01_toy_01.png").exists()
+
+
+def test_script_refuses_an_unknown_command_before_installing(tmp_path):
+    shutil.copy(ROOT / "reproduce.sh", tmp_path)
+    done = subprocess.run(["bash", tmp_path / "reproduce.sh", "tset"], capture_output=True, text=True)
+    assert done.returncode == 2 and "no command 'tset'" in done.stderr
+    assert not (tmp_path / ".venv").exists()

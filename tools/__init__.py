@@ -1,0 +1,1 @@
+"""The Python behind reproduce.sh. It is not part of the installed library."""

@@ -1,0 +1,126 @@
+"""Open the committed notebooks in JupyterLab in a real browser, and report what a reader would see go wrong."""
+
+import json
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from .project import ToolError
+
+BROWSERS = ["chromium", "chromium-browser", "google-chrome"]
+FLAGS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-sync",
+    "--no-first-run",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+SETTINGS = {
+    "@jupyterlab/notebook-extension:tracker": {"windowingMode": "none"},  # draw cells that are off the screen too
+    "@jupyterlab/apputils-extension:notification": {"fetchNews": "false", "checkForUpdates": False},
+}
+# MathJax draws an unknown macro in red and any other mistake as merror; what it never saw stays as TeX in the text.
+FIND_PROBLEMS = r"""() => {
+    const all = selector => [...document.querySelectorAll(selector)];
+    const problems = all('.jp-Dialog').map(node => 'a dialog: ' + node.innerText);
+    for (const node of all('mjx-merror, mjx-mtext[style*="red"]'))
+        problems.push('bad maths: ' + (node.dataset.mjxError || node.closest('mjx-container').textContent));
+    for (const cell of all('.jp-RenderedMarkdown')) {
+        const prose = cell.cloneNode(true);
+        prose.querySelectorAll('mjx-container, code, pre').forEach(node => node.remove());
+        const tex = prose.textContent.match(/(\$(?![\d.,]+(\s|$))|\\[a-zA-Z]{2,}).{0,60}/s);
+        if (tex) problems.push('unrendered maths: ' + tex[0]);
+    }
+    return problems;
+}"""
+
+
+def check_in_browser(root: Path, sources: list[Path]) -> dict[str, list[str]]:
+    """Each notebook's problems, by name. Screenshots go to ``build/screenshots``."""
+    executable = next(filter(None, map(shutil.which, BROWSERS)), None)
+    if not executable:
+        raise ToolError(f"None of {', '.join(BROWSERS)} is on PATH. Install Chromium and run again.")
+    try:
+        from playwright.sync_api import sync_playwright
+    except ImportError:
+        raise ToolError("This check needs Playwright. Install it with: pip install playwright") from None
+
+    shots = root / "build" / "screenshots"
+    shots.mkdir(parents=True, exist_ok=True)
+    with _serve(root / "notebooks") as (url, token), sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=executable, args=FLAGS)
+        problems = {}
+        for source in sources:
+            page = browser.new_page(viewport={"width": 1100, "height": 1600})
+            address = f"{url}doc/workspaces/{source.stem}/tree/{source.stem}.ipynb?token={token}"
+            problems[source.stem] = _inspect(page, address, shots / source.stem)
+            page.close()
+        browser.close()
+    return problems
+
+
+def _inspect(page: Any, address: str, stem: Path) -> list[str]:
+    from playwright.sync_api import TimeoutError as Timeout
+
+    for old in stem.parent.glob(f"{stem.name}_*.png"):
+        old.unlink()
+    try:
+        page.goto(address)
+        page.wait_for_selector(".jp-Dialog, .jp-Notebook .jp-RenderedMarkdown", timeout=60_000)
+        page.wait_for_selector("#jupyterlab-splash", state="detached")
+        for attempt in range(20):  # maths is typeset a moment after the text appears
+            page.wait_for_timeout(500)
+            problems = page.evaluate(FIND_PROBLEMS)
+            if attempt >= 3 and not any(problem.startswith("unrendered") for problem in problems):
+                break
+    except Timeout:
+        problems = ["JupyterLab did not show it"]
+    scroll = """() => {
+        const panel = document.querySelector('.jp-NotebookPanel .jp-WindowedPanel-outer'), top = panel?.scrollTop;
+        panel?.scrollBy(0, panel.clientHeight - 60);
+        return panel?.scrollTop !== top;
+    }"""
+    for screen in range(1, 100):
+        page.screenshot(path=f"{stem}_{screen:02}.png")
+        if not page.evaluate(scroll):
+            break
+    return problems
+
+
+@contextmanager
+def _serve(notebooks: Path) -> Iterator[tuple[str, str]]:
+    """JupyterLab on loopback, with settings of its own and a copy of the notebooks: its address and token."""
+    with tempfile.TemporaryDirectory() as scratch:
+        home, token = Path(scratch), secrets.token_hex()
+        shutil.copytree(notebooks, home / "notebooks")
+        (home / "config" / "labconfig").mkdir(parents=True)
+        (home / "config" / "labconfig" / "default_setting_overrides.json").write_text(json.dumps(SETTINGS))
+        folders = {"JUPYTER_CONFIG_DIR": str(home / "config"), "JUPYTER_RUNTIME_DIR": str(home / "runtime")}
+        command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1"]
+        command += ["--LabApp.extension_manager=readonly", f"--ServerApp.root_dir={home / 'notebooks'}"]
+        with open(home / "log", "w") as log:
+            server = subprocess.Popen(
+                command, env=os.environ | folders | {"JUPYTER_TOKEN": token}, stdout=log, stderr=log
+            )
+        try:
+            for _ in range(120):
+                started = list(home.glob("runtime/jpserver-*.json"))
+                time.sleep(0.5)
+                if started or server.poll() is not None:
+                    break
+            if not started:
+                raise ToolError(f"JupyterLab did not start:\n{(home / 'log').read_text()}")
+            yield json.loads(started[0].read_text())["url"], token
+        finally:
+            server.terminate()
+            server.wait()

@@ -1,0 +1,46 @@
+"""The summary figure of a sweep."""
+
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from notebooks.support import STYLE, stamp_simulated
+
+from .grid import check_names
+from .project import ToolError
+
+
+def draw_summary(table: pd.DataFrame, plot: dict[str, Any], simulated: bool) -> Figure:
+    """Column ``y`` against the evenly spaced values of ``x``, with intervals, colours and panels as ``plot`` asks."""
+    where, panels = plot.get("where") or {}, np.atleast_1d(plot.get("panels") or []).tolist()
+    named = [plot[key] for key in ("x", "y", "lower", "upper", "colour") if key in plot]
+    check_names([*named, *where, *panels], list(table), "a column of results.csv, as 'plot' needs")
+    for column, value in where.items():
+        table = table[table[column] == value]
+    if table.empty:
+        raise ToolError(f"No row of results.csv has {where}. Correct 'where' in the grid file and run again.")
+
+    x, y, colour = plot["x"], plot["y"], plot.get("colour")
+    ticks, levels = list(table[x].unique()), list(table[colour].unique()) if colour else [None]
+    groups = list(table.groupby(panels, sort=False)) if panels else [((), table)]
+    with matplotlib.style.context(["default", STYLE]):
+        fig = Figure(figsize=(max(6, 3.4 * len(groups)), 3.8))
+        axes = fig.subplots(1, len(groups), sharey=True, squeeze=False)[0]
+        for ax, (key, panel) in zip(axes, groups, strict=True):
+            for index, level in enumerate(levels):
+                rows = panel[panel[colour] == level] if colour else panel
+                at = rows[x].map(ticks.index) + 0.4 * ((index + 0.5) / len(levels) - 0.5)
+                ax.plot(at, rows[y], "o-" if at.is_unique else "o", color=f"C{index}", label=str(level))
+                if "lower" in plot and "upper" in plot:
+                    ax.vlines(at, rows[plot["lower"]], rows[plot["upper"]], color=f"C{index}", linewidth=1)
+            ax.set_xticks(range(len(ticks)), map(str, ticks))
+            ax.set(xlabel=x, title="\n".join(f"{name}: {value}" for name, value in zip(panels, key, strict=True)))
+        axes[0].set_ylabel(", ".join([y, *(f"{column} {value}" for column, value in where.items())]))
+        if colour:
+            fig.legend(*axes[0].get_legend_handles_labels(), title=colour, loc="outside right center")
+        if simulated:
+            stamp_simulated(fig)
+    return fig
