@@ -5,7 +5,9 @@ import math
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -13,24 +15,18 @@ import pandas as pd
 
 from .errors import InputError
 
-_MARKS = {
-    "",
-    "na",
-    "n/a",
-    "#n/a",
-    "<na>",
-    "nan",
-    "null",
-    ".",
-    *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz_"),
-}
+_MARKS = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", ".", *(f".{letter}" for letter in ascii_lowercase + "_")}
+_TRUTH = {"false": 0.0, "true": 1.0}
 _INVISIBLE = "\u200b\u200e\u200f\u2060\ufeff"
-_GROUPED = r"[1-9]\d{{0,2}}(?:[{other} '’\u00a0\u202f]\d{{3}})+"
+_SPACERS = " '’\u00a0\u202f"
 _NUMBER = {
-    mark: re.compile(rf"[-+−]?(?:(?:\d+|{_GROUPED.format(other=other)})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?")
+    mark: re.compile(
+        rf"[-+−]?(?:(?:\d+|[1-9]\d?\d?(?:[{other}{_SPACERS}]\d\d\d)+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
+    )
     for mark, other in (".,", ",.")
 }
 _PLAIN = re.compile(r"-?\d+(?:\.\d+)?")
+_WHOLE = re.compile(r"(-?\d+)[.,]00?")
 _AMBIGUOUS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _WITH_UNIT = re.compile(r"[$€£]? ?-?\d[\d.,]* ?(?:[^\W\d]|[%/$€£])*")
 _CODES = [9, 77, 88, 98, 99, 99.9, 777, 888, 997, 998, 999, 999.9, 7777, 8888, 9998, 9999, 99999, 999999]
@@ -47,7 +43,8 @@ def text_of(cell: Any) -> str:
 
 def fold(cell: Any) -> str:
     """The form in which names and labels are compared: no case, no spaces, and "4.0" as "4"."""
-    return re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", "".join(text_of(cell).casefold().replace("−", "-").split()))
+    text = "".join(text_of(cell).casefold().replace("−", "-").split())
+    return whole[1] if (whole := _WHOLE.fullmatch(text)) else text
 
 
 def is_number(text: str) -> bool:
@@ -140,7 +137,7 @@ class Column:
         texts = [text for text in self.texts if text]
         if self.labelled or any(map(is_number, texts)):
             return self.labelled
-        return not (all(map(_WITH_UNIT.fullmatch, texts)) or {text.lower() for text in texts} <= {"true", "false"})
+        return not (all(map(_WITH_UNIT.fullmatch, texts)) or {text.lower() for text in texts} <= set(_TRUTH))
 
     def levels(self, levels: Sequence[Any]) -> np.ndarray:
         """The levels as 0, 1, 2 and so on."""
@@ -164,42 +161,47 @@ class Column:
     def numbers(self, decimal: str | None, shown: str | None) -> np.ndarray:
         """Float64, with NaN where missing. `decimal` is the mark declared and `shown` the one the file proves."""
         mark = decimal or shown or "."
-        other = ".,".replace(mark, "")
-        plain = str.maketrans({mark: ".", "−": "-"} | dict.fromkeys(other + " '’\u00a0\u202f"))
         # Unproven, 1.234 has a decimal point, except between semicolons or beside whole numbers such as 987.
         doubt = not (decimal or shown or self.table.separator == ",") and (
             self.table.separator == ";" or any(len(text) == 3 and text.isdigit() for text in self.texts)
         )
-        grouped = decimal or any(other in text and mark in text for text in self.texts)
-        truth = {"false": 0.0, "true": 1.0}
+        values = None
+        if not doubt and re.fullmatch(f"[-+0-9eE{mark}]*", "".join(self.texts)):
+            with suppress(ValueError):
+                values = np.array([text.replace(",", ".") or "nan" for text in self.texts], dtype=float)
+        if values is None or np.isinf(values).any():
+            values = self._check_each(mark, doubt, declared=bool(decimal))
+        values[np.isin(values, [float(code) for code in self.missing if _PLAIN.fullmatch(code)])] = np.nan
+        return values[self.codes]
+
+    def _check_each(self, mark: str, doubt: bool, declared: bool) -> np.ndarray:
+        """The distinct cells as numbers, for a column that holds more than plain ones."""
+        other = ".,".replace(mark, "")
+        plain = str.maketrans({mark: ".", "−": "-"} | dict.fromkeys(other + _SPACERS))
+        grouped = declared or any(other in text and mark in text for text in self.texts)
         values = np.full(len(self.texts), np.nan)
         for i, (cell, text) in enumerate(zip(self.cells, self.texts, strict=True)):
             if not text:
                 continue
             if not isinstance(cell, str) and is_number(text):
-                value = float(cell)
+                values[i] = float(cell)
             elif (doubt or (other in text and not grouped)) and _AMBIGUOUS.fullmatch(text):
                 raise InputError(
                     f"{self.first(i)} is ambiguous: its mark may separate decimals or thousands. Pass decimal='.' or "
                     "decimal=','."
                 )
-            elif mark == "." and _PLAIN.fullmatch(text):
-                value = float(text)
             elif _NUMBER[mark].fullmatch(text):
-                value = float(text.translate(plain))
+                values[i] = float(text.translate(plain))
             elif is_number(text):
                 raise InputError(f"{self.first(i)} does not fit the decimal mark {mark!r}. Use one mark throughout.")
             else:
-                value = truth.get(text.lower(), math.inf)
-            if math.isinf(value):
+                values[i] = _TRUTH.get(text.lower(), math.inf)
+            if math.isinf(values[i]):
                 raise InputError(
                     f"{self.first(i)} is not a finite number. Correct it, or declare it with missing=. For categories, "
                     "pass levels= (an outcome) or categorical= (a covariate)."
                 )
-            values[i] = value
-        codes = [float(code) for code in self.missing if _PLAIN.fullmatch(code)]
-        values[np.isin(values, codes)] = np.nan
-        return values[self.codes]
+        return values
 
     def note_codes(self, values: np.ndarray) -> None:
         """Warn of values such as -99 or 999 that lie far outside the column's others."""

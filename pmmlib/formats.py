@@ -30,6 +30,7 @@ def load(
         with warnings.catch_warnings():
             # The readers remark on cell styles and R classes, which do not bear on the values.
             warnings.filterwarnings("ignore", module="openpyxl|rdata")
+            warnings.filterwarnings("error", message="Exception while decoding")
             if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
                 return _excel(path, magic.startswith(b"PK"), wanted, everything, header, sheet)
             if suffix in (".rda", ".rdata", ".rds"):

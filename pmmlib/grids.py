@@ -19,6 +19,7 @@ Row = Sequence[Any]
 HEAD = 200
 """How many rows are searched for the header and the separator."""
 _TOTAL = re.compile(r"(grand ?)?totals?:?|sum|mean|average", re.IGNORECASE)
+_UTF8_AS_CP1252 = re.compile("[ÂÃÄÅÐÑ][\xa1-\xbf]")
 
 
 def _filled(row: Row) -> list[str]:
@@ -54,6 +55,13 @@ def tabulate(rows: Iterable[Row], table: Table, wanted: set[str], everything: bo
             f"{table.source}, row {at + 1}: this looks like data, not column names. Add a header row, or pass "
             f"header={at + 1} if these are the names."
         )
+    for number, above in enumerate(map(_filled, head[: 0 if header else at]), start=1):
+        if len(above) == len(_filled(names)) and any(map(is_number, above + names)):
+            table.notes.append(
+                f"{table.source}, row {number} is as full as the header in row {at + 1} and was skipped as a title. "
+                "Pass header= with the header's row."
+            )
+            break
     body = [row for row in head[at + 1 :] if row]
     if table.separator in (" ", "\t") and all(len(row) == len(names) + 1 and row[-1] for row in body):
         if len({row[0] for row in body}) == len(body):  # R's write.table gives its row names no heading.
@@ -156,23 +164,31 @@ def read_text(path: Path, wanted: set[str], everything: bool, header: int | None
     except (UnicodeError, LookupError):
         raise InputError(f"{path.name} cannot be read as {codec}. Pass its encoding=, or save it as UTF-8.") from None
 
-    def fit(separator: str) -> tuple[int, float, int]:
+    def fit(separator: str) -> tuple[int, float, int, int]:
         head = list(islice(_records(path, codec, separator, strict=False), HEAD + (header or 0)))
         at, found = find_header(head, wanted, header)
         sizes = [len(row) for row in head[at:] if row] or [0]
+        width = len(_filled(head[at])) if at < len(head) else 0
         # Spaces also follow commas and fill labels, so they separate only where nothing else does.
         splits = min(sizes[0], max(sizes[1:], default=2)) > 1 or max(sizes) == sizes[0] + 1 > 2
-        return found, splits * (1 + (separator != " ") + sizes.count(sizes[0]) / len(sizes)), at
+        return found, splits * (1 + (separator != " ") + sizes.count(sizes[0]) / len(sizes)), at, width
 
     fits = {separator: fit(separator) for separator in "\t;|, "}
     separator = max(fits, key=lambda separator: fits[separator][:2])
-    check_table(lines - fits[separator][2] - 1, 1, path.name)
+    _, _, at, width = fits[separator]
+    check_table(lines - at - 1, width, path.name)
     table = tabulate(_records(path, codec, separator), Table(path.name, separator), wanted, everything, header)
     if guessed:
         texts = chain(table.cells.columns, pd.unique(table.cells.to_numpy().ravel()))
-        if example := next((text for text in texts if not text.strip().isascii()), None):
+        accented = [text for text in texts if not text.strip().isascii()]
+        for text in filter(_UTF8_AS_CP1252.search, accented):
+            raise InputError(
+                f"{path.name} mixes UTF-8 with a code page, or is not Windows-1252, which would give {text!r}. Save it "
+                "again as UTF-8, or pass its encoding=."
+            )
+        if accented:
             table.notes.append(
-                f"{path.name} is not UTF-8 and was read as Windows-1252, which gives {example!r}. Pass "
+                f"{path.name} is not UTF-8 and was read as Windows-1252, which gives {accented[0]!r}. Pass "
                 "encoding='cp1252' to confirm that, or the file's own code page."
             )
     return table

@@ -119,15 +119,10 @@ def read_trial(
             raise InputError(f"{table.source} has no column of numbers. Pass visits=, and levels= for categories.")
 
     patients = _Patients(table, id, long)
-    if time is not None and visits:
-        # Rows of other visits still describe their patients, but their outcomes are never looked at.
-        table.cells = table.cells.copy()
-        at = table.locate(value)
-        table.cells.isetitem(
-            at, table.cells.iloc[:, at].astype(object).where(Column(table, time).positions(visits) >= 0)
-        )
-    columns = {name: column(name) for name in _listed(arm) + covariates + keep + outcomes}
     clock = None if time is None else Column(table, time)
+    if clock is not None and visits:
+        _blank_other_visits(clock, visits, table.locate(value))
+    columns = {name: column(name) for name in _listed(arm) + covariates + keep + outcomes}
     numeric = [columns[name] for name in covariates + outcomes] + _listed(clock)
     shown = next((mark for mark in ".," if any(each.shows(mark) for each in numeric)), None)
 
@@ -189,6 +184,19 @@ def _filter(table: Table, where: Mapping[str, Any]) -> None:
         table.cells = table.cells[np.all(matches, axis=0)]
         if not len(table.cells):
             raise InputError(f"No row of {table.source} meets all of where={dict(where)!r}. Loosen the filter.")
+
+
+def _blank_other_visits(clock: Column, visits: list[Any], outcome: int) -> None:
+    """Rows of visits that were not asked for still describe their patients, but their outcomes are not read."""
+    table, other = clock.table, clock.positions(visits) < 0
+    if other.any():
+        table.cells = table.cells.copy()
+        table.cells.isetitem(outcome, table.cells.iloc[:, outcome].astype(object).mask(other))
+        names = listing(clock.names[code] for code in np.unique(clock.codes[other]))
+        table.notes.append(
+            f"{clock.at(other.argmax())}: left out {names} (rows: {other.sum():,}), which visits= does not list. "
+            "To confirm that, select the visits with where= too."
+        )
 
 
 def _other_columns(table: Table, used: set[int]) -> list[str]:
