@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from notebooks.support import STYLE, stamp_simulated
+from notebooks.support import COLOURS, STYLE, stamp_simulated
 
 from .grid import check_names
 from .project import ToolError
@@ -32,10 +32,11 @@ def draw_summary(table: pd.DataFrame, plot: dict[str, Any], simulated: bool) -> 
         for ax, (key, panel) in zip(axes, groups, strict=True):
             for index, level in enumerate(levels):
                 rows = panel[panel[colour] == level] if colour else panel
+                ink = COLOURS[index % len(COLOURS)]
                 at = rows[x].map(ticks.index) + 0.4 * ((index + 0.5) / len(levels) - 0.5)
-                ax.plot(at, rows[y], "o-" if at.is_unique else "o", color=f"C{index}", label=str(level))
+                ax.plot(at, rows[y], "o-" if at.is_unique else "o", color=ink, label=str(level))
                 if "lower" in plot and "upper" in plot:
-                    ax.vlines(at, rows[plot["lower"]], rows[plot["upper"]], color=f"C{index}", linewidth=1)
+                    ax.vlines(at, rows[plot["lower"]], rows[plot["upper"]], color=ink, linewidth=1)
             ax.set_xticks(range(len(ticks)), map(str, ticks))
             ax.set(xlabel=x, title="\n".join(f"{name}: {value}" for name, value in zip(panels, key, strict=True)))
         axes[0].set_ylabel(", ".join([y, *(f"{column} {value}" for column, value in where.items())]))
