@@ -1,0 +1,57 @@
+"""How pmmlib compiles: cached, without the GIL, and with an `exp` that the compiler can vectorise."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+
+# Array aliases for the whole package.
+Floats = np.typing.NDArray[np.float64]
+Ints = np.typing.NDArray[np.int64]
+Bools = np.typing.NDArray[np.bool_]
+Keys = np.typing.NDArray[np.uint64]
+
+
+@cache
+def _shared_source() -> str:
+    """A digest of the files whose functions are compiled into those of other files."""
+    files = (Path(__file__).with_name(name) for name in ("jit.py", "streams.py", "scan.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files if file.exists())).hexdigest()[:8]
+
+
+def compiled(function: Callable[..., Any], reorder: bool = False) -> Callable[..., Any]:
+    """Compile on first use and cache on disk. `reorder` lets sums be vectorised."""
+    flags = {"contract", "reassoc", "nsz"} if reorder else {"contract"}
+    jit = partial(numba.njit, nogil=True, error_model="numpy", fastmath=flags, no_cfunc_wrapper=True)
+    function.__qualname__ += f"_{_shared_source()}"  # Numba's cache watches only the function's own file.
+    try:
+        return jit(cache=True)(function)
+    except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
+        return jit()(function)
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a helper into the compiled functions that call it."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return numba.njit(error_model="numpy", fastmath={"contract"}, **options)(function)
+
+
+_ROUNDER = 1.5 * 2.0**52  # Adding this leaves a small number's nearest integer in the low bits.
+_EXP2 = tuple(math.log(2) ** k / math.factorial(k) for k in range(9))
+
+
+@inlined
+def exp_minus(cost: float) -> float:
+    """exp(-cost) for cost >= 0, to a relative error of 3e-10; zero past a cost of 200."""
+    power = cost * -1.4426950408889634
+    rounded = power + _ROUNDER
+    f = power - (rounded - _ROUNDER)
+    c = _EXP2
+    rest = c[0] + f * (c[1] + f * (c[2] + f * (c[3] + f * (c[4] + f * (c[5] + f * (c[6] + f * (c[7] + f * c[8])))))))
+    whole = np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
+    return rest * whole if cost < 200.0 else 0.0
