@@ -1,0 +1,13 @@
+"""The surrogates by name."""
+
+from . import arguments
+from .gaussian import GaussianConditional
+from .kde import KernelConditional
+from .conditional import Conditional
+
+SURROGATES: dict[str, type[Conditional]] = {"kde": KernelConditional, "gaussian": GaussianConditional}
+
+
+def surrogate_named(name: str) -> type[Conditional]:
+    """The surrogate with this name."""
+    return SURROGATES[arguments.choice("surrogate", name, SURROGATES)]
