@@ -1,0 +1,37 @@
+"""The text and HTML form that all results share: a title, a table, the settings and any notes."""
+
+import textwrap
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+
+def _number(x: float) -> str:
+    return f"{x:.3f}" if x == 0 or 0.01 <= abs(x) < 1e15 else f"{x:.2g}"
+
+
+class Result:
+    """A result that shows itself, and records its `settings`."""
+
+    settings: dict[str, Any]
+    notes: list[str]
+
+    def _show(self) -> tuple[str, pd.DataFrame]:
+        """The title and the table."""
+        raise NotImplementedError
+
+    def _footer(self) -> list[str]:
+        used = (f"{key}={value}" for key, value in self.settings.items() if value is not None and value is not False)
+        return [", ".join(used), *self.notes]
+
+    def __repr__(self) -> str:
+        title, table = self._show()
+        body = table.to_string(index=not isinstance(table.index, pd.RangeIndex), float_format=_number, max_rows=300)
+        return "\n".join([title, body, *(textwrap.fill(line, 110, subsequent_indent="  ") for line in self._footer())])
+
+    def _repr_html_(self) -> str:
+        title, table = self._show()
+        body = table.to_html(index=not isinstance(table.index, pd.RangeIndex), float_format=_number, max_rows=300)
+        footer = "<br>".join(map(escape, self._footer()))
+        return f"<div><p><b>{escape(title)}</b></p>{body}<p><small>{footer}</small></p></div>"
