@@ -69,6 +69,7 @@ class Conditional:
     """One step's law in every replicate of a batch. Each surrogate is a subclass."""
 
     product = False  # Whether it is a mixture of product kernels, whose margins are then known.
+    listed = True  # Whether it has `components`.
 
     def __init__(self, table: Table, step: Step, counts: Floats, bandwidths: Floats, tilt: float = 0.0) -> None:
         self.table, self.step, self.bandwidths, self.tilt = table, step, bandwidths, tilt

@@ -1,4 +1,4 @@
-"""Two public trials, fetched on demand, and a simulated trial whose truth is known.
+"""Two public trials, fetched on demand, and simulated data whose truth is known.
 
 The public files belong to others and are not shipped. A loader looks in the folder ``PMMLIB_DATA``, then in the
 user's cache, then downloads from a pinned commit unless ``PMMLIB_OFFLINE=1``. It reads only a file with the right
@@ -13,12 +13,18 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
-from .errors import InputError
+from . import arguments
 from .limits import check_table
 
-__all__ = ["DataUnavailableError", "load_antidepressant", "load_panss", "simulate_trial", "simulated_means"]
+__all__ = [
+    "DataUnavailableError",
+    "load_antidepressant",
+    "load_panss",
+    "simulate_panel",
+    "simulate_trial",
+    "simulated_means",
+]
 
 
 class DataUnavailableError(OSError):
@@ -171,8 +177,7 @@ def simulate_trial(n: int = 87, seed: int | None = 0) -> pd.DataFrame:
     Before the k-th later visit, one whose last score was x leaves for good with probability
     0.03 + 0.02 k + 0.3 logistic((x - 105) / 7). That is missing at random, so the AC restriction is the right one.
     """
-    if isinstance(n, bool) or not isinstance(n, int | np.integer) or n < 1:
-        raise InputError(f"n is the number of patients in each arm and must be a whole number from 1 up, not {n!r}.")
+    arguments.count("n, the number of patients in each arm,", n)
     means = simulated_means()
     rows, visits = len(means) * int(n), means.shape[1]
     check_table(rows, visits, "The simulated trial")
@@ -183,10 +188,39 @@ def simulate_trial(n: int = 87, seed: int | None = 0) -> pd.DataFrame:
         noise[:, s] = 0.85 * noise[:, s - 1] + np.sqrt(1 - 0.85**2) * noise[:, s]
     scores = np.repeat(means.to_numpy(), n, axis=0) + 17 * noise
 
-    hazard = 0.03 + 0.02 * np.arange(1, visits - 1) + 0.3 * expit((scores[:, 1:-1] - 105) / 7)
+    hazard = 0.03 + 0.02 * np.arange(1, visits - 1) + 0.3 / (1 + np.exp((105 - scores[:, 1:-1]) / 7))
     leaves = rng.random(hazard.shape) < hazard
     scores[:, 2:][np.logical_or.accumulate(leaves, axis=1)] = np.nan
 
     trial = pd.DataFrame(scores, columns=means.columns)
     trial.insert(0, "arm", means.index.repeat(n))
     return trial
+
+
+_PANELS = {
+    "gaussian": lambda x, rng: 0.8 * x + 0.6 * rng.standard_normal(len(x)),
+    "skewed": lambda x, rng: 0.8 * x + 0.6 * (rng.exponential(size=len(x)) - 1),
+    "curved": lambda x, rng: 0.5 * x + 0.8 * np.abs(x) - 0.7 + 0.5 * rng.standard_normal(len(x)),
+}
+
+
+def simulate_panel(shape: str, n: int, seed: int | None = 0, *, visits: int = 6, dropout: bool = True) -> pd.DataFrame:
+    """One sample of ``n`` patients in the columns 1 to ``visits``, for studying smoothing bias.
+
+    X[1] is standard normal, and so is each e. A patient leaves before visit s with probability
+    logistic(X[s-1] - 2.2), so AC is right. Without ``dropout`` the same patients come back complete.
+
+    - "gaussian": X[s] = 0.8 X[s-1] + 0.6 e
+    - "skewed": X[s] = 0.8 X[s-1] + 0.6 (Exp(1) - 1)
+    - "curved": X[s] = 0.5 X[s-1] + 0.8 |X[s-1]| - 0.7 + 0.5 e
+    """
+    following = _PANELS[arguments.choice("shape", shape, _PANELS)]
+    check_table(arguments.count("n", n), arguments.count("visits", visits), "The simulated panel")
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal((n, visits))
+    for s in range(1, visits):
+        x[:, s] = following(x[:, s - 1], rng)
+    if dropout:
+        leaves = rng.random((n, visits - 1)) < 1 / (1 + np.exp(2.2 - x[:, :-1]))
+        x[:, 1:][np.logical_or.accumulate(leaves, axis=1)] = np.nan
+    return pd.DataFrame(x, columns=range(1, visits + 1))

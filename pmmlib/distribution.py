@@ -106,7 +106,7 @@ def cumulative(sampler: Sampler, batch: Batch, chains: list[Chain], x: Floats, d
             simulate = np.zeros(len(x), bool)
             for length in np.unique(lengths):
                 some, start = lengths == length, route[:length]
-                if length <= 1 or (sampler.surrogate.product and one_donor_set(start)):
+                if length <= sampler.surrogate.listed or (sampler.surrogate.product and one_donor_set(start)):
                     total[some] += share * _exact(sampler, batch, replace(chain, routes=((1.0, start),)), x[some])
                 else:
                     simulate |= some

@@ -87,8 +87,9 @@ class Model(Result):
         """F(x) = P(X <= x), or with a pattern r the joint F(x, r), at one point (d,) or several (m, d).
 
         Use inf for a variable without a bound. A pattern's part is exact if only its first drawn variable has a
-        bound, or if one kernel donor set serves all up to the last that has (always so under CC). Other parts are
-        Monte Carlo averages over `draws` draws, with a standard error of at most 0.5 / sqrt(rows x draws) in all.
+        bound, or if one kernel donor set serves all up to the last that has (always so under CC). Other parts, and
+        all under the local-linear surrogate, are Monte Carlo averages over `draws` draws, with a standard error
+        of at most 0.5 / sqrt(rows x draws) in all.
         """
         points, single = distribution.as_points(self._table, x, finite=False)
         batch = original(len(self._table.values), arguments.seed(seed))

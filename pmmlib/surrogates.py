@@ -3,9 +3,14 @@
 from . import arguments
 from .gaussian import GaussianConditional
 from .kde import KernelConditional
+from .local_linear import LocalLinearConditional
 from .conditional import Conditional
 
-SURROGATES: dict[str, type[Conditional]] = {"kde": KernelConditional, "gaussian": GaussianConditional}
+SURROGATES: dict[str, type[Conditional]] = {
+    "kde": KernelConditional,
+    "gaussian": GaussianConditional,
+    "local-linear": LocalLinearConditional,
+}
 
 
 def surrogate_named(name: str) -> type[Conditional]:

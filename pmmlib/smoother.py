@@ -1,0 +1,108 @@
+"""A compiled local-linear smoother in up to three variables, for the local-linear surrogate."""
+
+from functools import partial
+
+import numpy as np
+
+from .jit import Floats, Ints, compiled, exp_minus
+from .parallel import checkpoint
+
+MAX_VARIABLES = 3
+_EDGE = 5  # Past the fifth donor from either end, the line fitted there is extended.
+_LEVEL_RIDGE, _SLOPE_RIDGE = 0.01, 0.25  # In donors' worth of weight. They pull the fit to zero where data run out.
+
+
+def smooth(
+    z: Floats, counts: Floats, scale: Floats, y: Floats, x: Floats, replicate: Ints, own: Ints, slopes: bool = True
+) -> Floats:
+    """Fit `y` (replicates, donors) on `z` (variables, donors) around each point of `x` (points, variables).
+
+    `scale` (replicates, variables) is one over the bandwidth, and zero for a variable that is not used. `replicate`
+    is each point's, sorted, and `own` is a donor to leave out with all its copies, or -1. Without `slopes` the fit
+    is a local mean.
+    """
+    out, step = np.empty(len(x)), max(2**27 // z.shape[1], 1)
+    for some in (slice(start, start + step) for start in range(0, len(x), step)):
+        checkpoint()
+        _smooth(z, counts, scale, y, x[some], replicate[some], own[some], slopes, out[some])
+    return out
+
+
+@partial(compiled, reorder=True)
+def _smooth(
+    z: Floats,
+    counts: Floats,
+    scale: Floats,
+    y: Floats,
+    x: Floats,
+    replicate: Ints,
+    own: Ints,
+    slopes: bool,
+    out: Floats,
+) -> None:
+    here, place = np.zeros((5, z.shape[1] + 8)), np.empty(z.shape[1], np.int64)
+    z0, z1, z2, count, value = here[0], here[1], here[2], here[3], here[4]
+    used, factor, ends = np.zeros(3, np.int64), np.zeros(3), np.empty((3, 2, _EDGE))
+    point, centre = np.zeros(3), np.zeros(3)
+    last, m = -1, 0
+    for q in range(len(x)):
+        b = replicate[q]
+        if b != last:  # Gather this replicate's donors, in units of the bandwidths.
+            last, m, a = b, 0, 0
+            for j in range(3):
+                factor[j] = 0.0
+                for e in range(_EDGE):
+                    ends[j, 0, e], ends[j, 1, e] = np.inf, np.inf
+            for j in range(z.shape[0]):
+                if scale[b, j] > 0:
+                    used[a], factor[a] = j, scale[b, j]
+                    a += 1
+            for e in range(z.shape[1]):
+                if counts[b, e] > 0:
+                    place[e], count[m], value[m] = m, counts[b, e], y[b, e]
+                    for j in range(3):
+                        here[j, m] = z[used[j], e] * factor[j]
+                        for side in range(2):  # Keep the few smallest values, and the few largest, negated.
+                            moving = here[j, m] * (1 - 2 * side)
+                            for rank in range(_EDGE if moving < ends[j, side, _EDGE - 1] else 0):
+                                moving, ends[j, side, rank] = (
+                                    max(moving, ends[j, side, rank]),
+                                    min(moving, ends[j, side, rank]),
+                                )
+                    m += 1
+            while m % 8:
+                count[m] = 0.0
+                m += 1
+        for j in range(3):
+            point[j] = x[q, used[j]] * factor[j]
+            centre[j] = min(max(point[j], ends[j, 0, _EDGE - 1]), -ends[j, 1, _EDGE - 1])
+        left_out = place[own[q]] if own[q] >= 0 else -1
+        c0, c1, c2 = centre[0], centre[1], centre[2]
+        s = sy = s0 = s1 = s2 = s00 = s01 = s02 = s11 = s12 = s22 = t0 = t1 = t2 = 0.0
+        for e in range(m):
+            d0, d1, d2 = z0[e] - c0, z1[e] - c1, z2[e] - c2
+            w = count[e] * exp_minus(0.5 * (d0 * d0 + d1 * d1 + d2 * d2)) * (e != left_out)
+            w0, w1, w2, v = w * d0, w * d1, w * d2, value[e]
+            s, sy, s0, s1, s2 = s + w, sy + w * v, s0 + w0, s1 + w1, s2 + w2
+            s00, s01, s02, s11, s12, s22 = (
+                s00 + w0 * d0,
+                s01 + w0 * d1,
+                s02 + w0 * d2,
+                s11 + w1 * d1,
+                s12 + w1 * d2,
+                s22 + w2 * d2,
+            )
+            t0, t1, t2 = t0 + w0 * v, t1 + w1 * v, t2 + w2 * v
+        s += _LEVEL_RIDGE
+        out[q] = sy / s
+        if slopes:  # Centre the weighted sums, and solve for the slopes by elimination.
+            m0, m1, m2 = s0 / s, s1 / s, s2 / s
+            s00, s11, s22 = s00 - s0 * m0 + _SLOPE_RIDGE, s11 - s1 * m1 + _SLOPE_RIDGE, s22 - s2 * m2 + _SLOPE_RIDGE
+            s01, s02, s12 = s01 - s0 * m1, s02 - s0 * m2, s12 - s1 * m2
+            t0, t1, t2 = t0 - sy * m0, t1 - sy * m1, t2 - sy * m2
+            f1, f2 = s01 / s00, s02 / s00
+            s11, s12, s22, t1, t2 = s11 - f1 * s01, s12 - f1 * s02, s22 - f2 * s02, t1 - f1 * t0, t2 - f2 * t0
+            b2 = (t2 - s12 / s11 * t1) / (s22 - s12 / s11 * s12)
+            b1 = (t1 - s12 * b2) / s11
+            b0 = t0 / s00 - f1 * b1 - f2 * b2
+            out[q] += b0 * (point[0] - c0 - m0) + b1 * (point[1] - c1 - m1) + b2 * (point[2] - c2 - m2)
