@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from . import arguments
+from .conditional import Batch, Components, Conditional, ZeroWeights
 from .errors import InputError, NoDonorsError
 from .jit import Floats
 from .kernels import kernel
 from .plan import Chain, Step, one_donor_set
 from .sampler import Block, Sampler
-from .conditional import Batch, Components, Conditional, ZeroWeights
 from .table import Table
 
 

@@ -8,10 +8,10 @@ donors, and theirs in turn with its own diagonal.
 
 import numpy as np
 
+from .conditional import Components, Conditional, History, choose, normalised
 from .jit import Floats, Ints
 from .plan import Step
 from .streams import add_normals, uniforms
-from .conditional import Components, Conditional, History, choose, normalised
 from .table import Table
 
 

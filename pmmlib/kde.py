@@ -7,11 +7,11 @@ over the given variables (equations 13 and 14).
 import numpy as np
 
 from . import kernels, tree
+from .conditional import Components, Conditional, History, ZeroWeights, normalised
 from .jit import Floats, Ints
 from .plan import Step
 from .scan import NEVER, gather, inherit, scan
 from .streams import add_normals
-from .conditional import Components, Conditional, History, ZeroWeights, normalised
 from .table import Table
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from . import limits
+from .conditional import Batch
 from .errors import InputError
 from .functionals import Recipe, Stacked, Streamed
 from .jit import Floats, Ints
@@ -15,7 +16,6 @@ from .parallel import checkpoint
 from .plan import Plan
 from .sampler import Block, Sampler
 from .streams import root, spawn
-from .conditional import Batch
 
 ERROR_GROUPS = 50
 """The Monte Carlo error is the spread over at most this many groups of draws. Draw v is in group v mod groups."""

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from .conditional import normalised
 from .jit import Floats
 from .kernels import category_kernel
 from .plan import Plan
-from .conditional import normalised
 
 
 def plain_sample(plan: Plan, h: Floats, draws: int, seed: int = 0) -> Floats:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .bandwidths import Bandwidths
+from .conditional import Batch, Conditional, History, ZeroWeights, choose
 from .errors import NoDonorsError
 from .jit import Floats, Ints, Keys
 from .kde import KernelConditional
@@ -16,7 +17,6 @@ from .parallel import on_threads
 from .patterns import last_seen
 from .plan import Chain, Plan, Route, Step, one_donor_set
 from .streams import spawn, uniforms
-from .conditional import Batch, Conditional, History, ZeroWeights, choose
 
 Result = TypeVar("Result")
 _DRAWS, _VALUES, _WEIGHTS = 256, 2**19, 2**27  # The most of each in a block: bounds on memory and on waiting.

@@ -1,10 +1,10 @@
 """The surrogates by name."""
 
 from . import arguments
+from .conditional import Conditional
 from .gaussian import GaussianConditional
 from .kde import KernelConditional
 from .local_linear import LocalLinearConditional
-from .conditional import Conditional
 
 SURROGATES: dict[str, type[Conditional]] = {
     "kde": KernelConditional,
