@@ -46,7 +46,8 @@ class History:
 
     def stream(self, target: int, purpose: int) -> Keys:
         """Each case's random stream for one purpose (0 to 3) in drawing one column."""
-        return spawn(self.keys, 4 * target + purpose) + np.uint64(self.first * int(STRIDE) % 2**64)
+        keys = spawn(self.keys, 4 * target + purpose)
+        return keys + np.uint64(self.first * int(STRIDE) % 2**64) if self.first else keys
 
 
 class Components(NamedTuple):

@@ -20,7 +20,7 @@ Keys = np.typing.NDArray[np.uint64]
 @cache
 def _shared_source() -> str:
     """A digest of the files whose functions are compiled into those of other files."""
-    files = (Path(__file__).with_name(name) for name in ("jit.py", "streams.py", "scan.py"))
+    files = (Path(__file__).with_name(name) for name in ("jit.py", "lanes.py", "streams.py", "scan.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files if file.exists())).hexdigest()[:8]
 
 
@@ -41,17 +41,22 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     return numba.njit(error_model="numpy", fastmath={"contract"}, **options)(function)
 
 
-_ROUNDER = 1.5 * 2.0**52  # Adding this leaves a small number's nearest integer in the low bits.
-_EXP2 = tuple(math.log(2) ** k / math.factorial(k) for k in range(9))
+LOG2_E, NEGLIGIBLE = 1 / math.log(2), 200.0
+ROUNDER = 1.5 * 2.0**52  # Adding this leaves a small number's nearest integer in the low bits.
+_EXP2 = (1.0, 0.69314720670, 0.24022650922, 0.05550327227, 0.00961805668, 0.00134004282, 0.00015461445)
+
+
+@inlined
+def exp2(f: Any) -> Any:
+    """2^f for f from -1/2 to 1/2, by the polynomial that is exact at that range's seven Chebyshev points."""
+    c = _EXP2
+    return c[0] + f * (c[1] + f * (c[2] + f * (c[3] + f * (c[4] + f * (c[5] + f * c[6])))))
 
 
 @inlined
 def exp_minus(cost: float) -> float:
-    """exp(-cost) for cost >= 0, to a relative error of 3e-10; zero past a cost of 200."""
-    power = cost * -1.4426950408889634
-    rounded = power + _ROUNDER
-    f = power - (rounded - _ROUNDER)
-    c = _EXP2
-    rest = c[0] + f * (c[1] + f * (c[2] + f * (c[3] + f * (c[4] + f * (c[5] + f * (c[6] + f * (c[7] + f * c[8])))))))
-    whole = np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
-    return rest * whole if cost < 200.0 else 0.0
+    """exp(-cost) for cost >= 0, to a relative error of 3e-9; zero past a cost of 200."""
+    power = cost * -LOG2_E
+    rounded = power + ROUNDER
+    scaled = np.float64(exp2(power - (rounded - ROUNDER))).view(np.int64) + (np.float64(rounded).view(np.int64) << 52)
+    return np.int64(scaled).view(np.float64) if cost < NEGLIGIBLE else 0.0

@@ -10,6 +10,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from typing import Any, TypeVar
 
+import numpy as np
+
 from . import arguments
 from .errors import InputError
 
@@ -42,6 +44,7 @@ def _run(function: Callable[[Task], Result], task: Task, stop: threading.Event |
 def on_threads(function: Callable[[Task], Result], tasks: Iterable[Task], n_jobs: int) -> Iterator[Result]:
     """Results in the tasks' order, with only a few tasks under way at a time."""
     threads = cores(n_jobs)
+    np.empty(4_000_000)  # Freeing 32 MB makes glibc reuse memory for smaller arrays, and not map fresh pages for each.
     if threads == 1 or hasattr(_thread, "stop"):
         for task in tasks:
             checkpoint()

@@ -2,38 +2,25 @@
 
 A donor's weight is exp(log_mass - cost), where the cost adds up over the given columns. A column's `metric` is
 (scale, jump, slope): a continuous one costs (scale (x - z))^2, a categorical one jump [x != z] + slope |x - z|.
-Draws lie along the inner loops, which the compiler turns into vector instructions.
+Far outside the donors' range, a continuous cost is taken less a term that all donors share. Otherwise an outlier's
+distances would round to one number. Draws are weighed `WIDTH` at a time, one in each lane.
 """
 
 import numpy as np
 
-from .jit import Bools, Floats, Ints, Keys, compiled, exp_minus, inlined
+from .jit import Bools, Floats, Ints, Keys, compiled, inlined
+from .lanes import WIDTH, any_positive, clip, exp_minus, filled, if_less, load, rows, store
 from .streams import uniform
 
 NEVER = 1e290
 """The cost of a mismatch that a kernel forbids. It is finite so that sums and differences stay numbers."""
-_LARGEST = 1e130
+LARGEST, _MARGIN = 1e130, 100.0
 
 
 @inlined
 def scaled(x: float, scale: float) -> float:
     """A value in the units of its cost, kept small enough to be squared."""
-    return min(max(x * scale, -_LARGEST), _LARGEST) if scale > 0 else x
-
-
-@inlined
-def continuous_cost(near: float, far: float, z: float) -> float:
-    """(x - z)^2 - (x - near)^2, where `near` is x moved into the donors' range and far = 2 x - near.
-
-    The term taken off is the same for all donors. Without it a far outlier's distances would round to one number.
-    """
-    return (near - z) * (far - z)
-
-
-@inlined
-def category_cost(x: float, z: float, jump: float, slope: float) -> float:
-    """Minus the log of a category kernel, up to a constant."""
-    return jump + slope * abs(x - z) if x != z else 0.0
+    return min(max(x * scale, -LARGEST), LARGEST) if scale > 0 else x
 
 
 @compiled
@@ -71,129 +58,145 @@ def scan(
     """
     cases, draws = donor.shape
     k, donors = z.shape
-    tile = max(8, min(128, 2**18 // donors // 8 * 8))
-    present, queue = np.empty(donors, np.int64), np.empty(cases * draws + 1, np.int64)
-    here, total, u = np.empty((k, donors)), np.empty((donors + 1, tile)), np.empty(max(tile, draws))
-    ends, work, found = np.empty((k, 2)), np.zeros((5, tile)), np.empty(max(tile, draws), np.int64)
-    near, far, least, mean, mass = work[0], work[1], work[2], work[3], work[4]
+    present, used = np.empty(donors, np.int64), np.empty(k, np.int64)
+    here, base, value, ends = np.empty((donors, k)), np.empty(donors), np.empty(donors), np.empty((k, 2))
+    case, place = np.empty(cases * draws + WIDTH, np.uint32), np.empty(cases * draws + WIDTH, np.uint32)
+    total, near, excess, spare = rows(donors), rows(k), rows(k), rows(2)
+    all_drawn = drawn.reshape((len(drawn), cases * draws))
+    all_donors, all_expected = donor.reshape(donor.size), expected.reshape(expected.size)
+    u = rows(-(-draws // WIDTH))
+    all_u = u.reshape(u.size)
     stop = 0
     while stop < cases:
         start, b = stop, replicate[stop]
         while stop < cases and replicate[stop] == b:
             stop += 1
 
-        # Donors that the replicate lacks drop out.
-        m = 0
+        # Donors that the replicate lacks drop out, as do columns that cost nothing. Continuous columns come first.
+        m = continuous = columns = 0
         for e in range(donors):
-            present[m] = e
+            present[m], base[m], value[m] = e, -log_mass[b, e], y[b, e]
             m += log_mass[b, e] > -np.inf
-        shared = True  # Whether all draws of a case have the same weights, as at its first step.
         for j in range(k):
+            if metric[b, j, 0] > 0:
+                used[continuous] = j
+                continuous = columns = continuous + 1
+        for j in range(k):
+            if metric[b, j, 0] == 0 and metric[b, j, 1] > 0:
+                used[columns] = j
+                columns += 1
+        shared = True  # Whether all draws of a case have the same weights, as at its first step.
+        for c in range(columns):
             low, high = np.inf, -np.inf
             for e in range(m):
-                here[j, e] = scaled(z[j, present[e]], metric[b, j, 0])
-                low, high = min(low, here[j, e]), max(high, here[j, e])
-            ends[j, 0], ends[j, 1] = low, high
-            shared &= slot[given[j]] < 0 or metric[b, j, 0] + metric[b, j, 1] == 0
+                here[e, c] = scaled(z[used[c], present[e]], metric[b, used[c], 0])
+                low, high = min(low, here[e, c]), max(high, here[e, c])
+            ends[c, 0], ends[c, 1] = low, high
+            shared &= slot[given[used[c]]] < 0
 
         waiting = 0
         for i in range(start, stop):
-            for v in range(1 if shared else draws):
-                queue[np.uint64(waiting)] = (i << 32) + v
-                waiting += shared | (donor[i, v] < 0)
+            before = waiting
+            if shared:
+                place[waiting] = i * draws
+                waiting += 1
+            else:
+                own, offset = donor[i], i * draws
+                for v in range(draws):
+                    place[np.uint64(waiting)] = offset + v
+                    waiting += own[v] < 0
+            for q in range(waiting - before):
+                case[np.uint64(before + q)] = i
+        for q in range(waiting, waiting + WIDTH - 1):  # Idle lanes repeat the first.
+            case[q], place[q] = case[0], place[0]
 
-        for first in range(0, waiting, tile):
-            size = min(tile, waiting - first)
-            lanes = (size + 7) // 8 * 8
-            batch = queue[first : first + size]
-
-            # Costs, one column at a time.
-            for e in range(m):
-                base = -log_mass[b, present[e]]
-                for q in range(lanes):
-                    total[e, q] = base
-            for j in range(k):
-                scale, jump, slope, at = metric[b, j, 0], metric[b, j, 1], metric[b, j, 2], slot[given[j]]
-                if scale + jump == 0:
-                    continue
-                if at < 0:
-                    column = given[j]
-                    for q in range(size):
-                        far[q] = fixed[np.uint64(batch[q] >> 32), column]
+        for first in range(0, waiting, WIDTH):
+            size = min(WIDTH, waiting - first)
+            for c in range(columns):
+                column = given[used[c]]
+                source = slot[column]
+                if source < 0:
+                    for q in range(WIDTH):
+                        near[np.uint64(c), q] = fixed[case[np.uint64(first + q)], np.uint64(column)]
                 else:
-                    for q in range(size):
-                        far[q] = drawn[at, np.uint64(batch[q] >> 32), np.uint32(batch[q])]
-                for q in range(size, lanes):
-                    far[q] = far[0]
-                if scale == 0:
-                    for e in range(m):
-                        value = here[j, e]
-                        for q in range(lanes):
-                            total[e, q] += category_cost(far[q], value, jump, slope)
-                    continue
-                low, high = ends[j, 0], ends[j, 1]
-                for q in range(lanes):
-                    x = scaled(far[q], scale)
-                    near[q] = min(max(x, low), high)
-                    far[q] = x + (x - near[q])
-                for e in range(m):
-                    value = here[j, e]
-                    for q in range(lanes):
-                        total[e, q] += continuous_cost(near[q], far[q], value)
+                    for q in range(WIDTH):
+                        near[np.uint64(c), q] = all_drawn[np.uint64(source), place[np.uint64(first + q)]]
+            outside = filled(0.0)
+            for c in range(continuous):
+                x = clip(load(near, c) * metric[b, used[c], 0], -LARGEST, LARGEST)
+                inside = clip(x, ends[c, 0] - _MARGIN, ends[c, 1] + _MARGIN)
+                store(near, c, inside)
+                store(excess, c, (x - inside) * 2.0)
+                outside = outside + (x - inside) * (x - inside)
+            outliers = continuous if any_positive(outside) else 0
+
+            least = filled(np.inf)
+            for e in range(m):
+                cost = filled(base[e])
+                for c in range(continuous):
+                    distance = load(near, c) - here[np.uint64(e), np.uint64(c)]
+                    cost = cost + distance * distance
+                for c in range(outliers):
+                    cost = cost + (load(near, c) - here[np.uint64(e), np.uint64(c)]) * load(excess, c)
+                for c in range(continuous, columns):
+                    steps = load(near, c) - here[np.uint64(e), np.uint64(c)]
+                    steps = if_less(steps, 0.0, 0.0 - steps, steps)
+                    cost = (
+                        cost + if_less(steps, 1.0, steps, 1.0) * metric[b, used[c], 1] + steps * metric[b, used[c], 2]
+                    )
+                store(total, e, cost)
+                least = if_less(cost, least, cost, least)
 
             # Weights relative to the largest, as running totals.
-            for q in range(lanes):
-                least[q], mean[q], mass[q] = np.inf, 0.0, 0.0
+            mean = mass = filled(0.0)
             for e in range(m):
-                for q in range(lanes):
-                    least[q] = total[e, q] if total[e, q] < least[q] else least[q]
-            for e in range(m):
-                value = y[b, present[e]]
-                for q in range(lanes):
-                    weight = exp_minus(total[e, q] - least[q])
-                    mean[q] += weight * value
-                    mass[q] += weight
-                    total[e, q] = mass[q]
-            for q in range(lanes):
-                mean[q] /= mass[q]
-            for q in range(size):
-                if least[q] > NEVER / 2:
-                    stuck[batch[q] >> 32] = True
-                expected[np.uint64(batch[q] >> 32), np.uint32(batch[q])] = mean[q]
+                weight = exp_minus(load(total, e) - least)
+                mean, mass = mean + weight * value[e], mass + weight
+                store(total, e, mass)
+            store(spare, 0, mean / mass)
+            store(spare, 1, least)
+            for q in range(size if columns > continuous else 0):
+                stuck[case[first + q]] |= spare[1, q] > NEVER / 2
 
             # The donor is the number of running totals below a uniform.
             if shared:
                 for q in range(size):
-                    i = batch[q] >> 32
-                    key, value, everything = keys[i], mean[q], mass[q]
+                    i = case[first + q]
+                    key, average, everything = keys[i], spare[0, q], total[m - 1, q]
                     for v in range(expected.shape[1]):
-                        expected[i, v] = value
+                        expected[i, v] = average
                     if not pick:
                         continue
                     for v in range(draws):
-                        u[v], found[v] = uniform(key, v) * everything, 0
-                    if m <= 64:
-                        for e in range(m - 1):
-                            value = total[e, q]
-                            for v in range(draws):
-                                found[v] += value <= u[v]
+                        all_u[v] = uniform(key, v) * everything
+                    if m <= 8 * min(draws, WIDTH):
+                        for part in range(len(u)):
+                            goal, count = load(u, part), filled(0.0)
+                            for e in range(m - 1):
+                                count = if_less(goal, total[e, q], count, count + 1.0)
+                            store(u, part, count)
                     else:
-                        span = m
-                        while span > 1:
-                            half = span // 2
-                            for v in range(draws):
-                                found[v] += half * (total[np.uint64(found[v] + half - 1), q] <= u[v])
-                            span -= half
+                        for v in range(draws):
+                            found, span = 0, m
+                            while span > 1:
+                                found += span // 2 * (total[np.uint64(found + span // 2 - 1), q] <= all_u[v])
+                                span -= span // 2
+                            all_u[v] = found
                     for v in range(draws):
-                        donor[i, v] = present[np.uint64(found[v])]
-            elif pick:
-                for q in range(size):
-                    u[q], found[q] = uniform(keys[np.uint64(batch[q] >> 32)], np.uint32(batch[q])) * mass[q], 0
+                        donor[i, v] = present[np.uint32(np.int32(all_u[v]))]
+                continue
+            for q in range(size):
+                all_expected[place[np.uint64(first + q)]] = spare[0, q]
+            if pick:
+                for q in range(WIDTH):
+                    i = case[np.uint64(first + q)]
+                    spare[0, q] = uniform(keys[i], place[np.uint64(first + q)] - i * draws)
+                goal, count = load(spare, 0) * mass, filled(0.0)
                 for e in range(m - 1):
-                    for q in range(lanes):
-                        found[q] += total[e, q] <= u[q]
+                    count = if_less(goal, load(total, e), count, count + 1.0)
+                store(spare, 0, count)
                 for q in range(size):
-                    donor[np.uint64(batch[q] >> 32), np.uint32(batch[q])] = present[np.uint64(found[q])]
+                    all_donors[place[np.uint64(first + q)]] = present[np.uint32(np.int32(spare[0, q]))]
 
 
 @compiled

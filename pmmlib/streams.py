@@ -8,11 +8,12 @@ import math
 
 import numpy as np
 
-from .jit import Floats, Keys, compiled, inlined
+from .jit import Floats, Ints, Keys, compiled, inlined
 
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _ONE = np.uint64(0x3FF0000000000000)
-_SINE = tuple((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(7))
+_LOG = tuple(np.float32(2 / k) for k in (1, 3, 5, 7))
+_SINE = tuple(np.float32((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1)) for k in range(6))
 
 
 @inlined
@@ -25,31 +26,25 @@ def bits(key: np.uint64, i: int) -> np.uint64:
 
 
 @inlined
-def _fraction(mantissa: np.uint64) -> np.float64:
-    """52 bits as a number strictly between 0 and 1."""
-    return np.uint64(mantissa | _ONE).view(np.float64) - (1.0 - 2.0**-53)
-
-
-@inlined
 def uniform(key: np.uint64, i: int) -> float:
-    """The i-th number of a stream, as a uniform."""
-    return _fraction(bits(key, i) >> np.uint64(12))
+    """The i-th number of a stream, as a uniform strictly between 0 and 1."""
+    return np.uint64((bits(key, i) >> np.uint64(12)) | _ONE).view(np.float64) - (1.0 - 2.0**-53)
 
 
 @inlined
 def normal(key: np.uint64, i: int) -> float:
-    """The i-th number of a stream, as a standard normal: Box-Muller, with series in place of library calls."""
-    x = bits(key, i)
-    u = np.float64(_fraction(x >> np.uint64(12))).view(np.int64)
-    exponent = (u - 0x3FE6A09E667F3BCD) >> 52  # Leaves a mantissa between 1/sqrt(2) and sqrt(2).
-    mantissa = np.int64(u - (exponent << 52)).view(np.float64)
-    r = (mantissa - 1.0) / (mantissa + 1.0)
-    q = r * r
-    log = r * (2.0 + q * (2 / 3 + q * (2 / 5 + q * (2 / 7 + q * (2 / 9))))) + np.int32(exponent) * math.log(2.0)
-    angle = _fraction((x << np.uint64(38)) >> np.uint64(12)) - 0.5
-    a, c = angle * angle, _SINE
-    sine = angle * (c[0] + a * (c[1] + a * (c[2] + a * (c[3] + a * (c[4] + a * (c[5] + a * c[6]))))))
-    return math.sqrt(-2.0 * log) * sine
+    """The i-th number of a stream, as a standard normal good to about 1e-6: Box-Muller by series, in float32."""
+    x, single = bits(key, i), np.float32
+    u = single(single(np.int32(x >> np.uint64(33))) + single(0.5)).view(np.int32)  # 2^31 times a uniform
+    exponent = np.int32((u - 0x3F3504F3) >> 23)  # Leaves a mantissa between 1/sqrt(2) and sqrt(2).
+    mantissa = np.int32(u - (exponent << 23)).view(single)
+    r = (mantissa - single(1)) / (mantissa + single(1))
+    q, c = r * r, _LOG
+    log = r * (c[0] + q * (c[1] + q * (c[2] + q * c[3]))) + single(np.int32(exponent - 31)) * single(math.log(2))
+    angle = single(np.int32(x)) * single(2.0**-32)
+    a, s = angle * angle, _SINE
+    sine = angle * (s[0] + a * (s[1] + a * (s[2] + a * (s[3] + a * (s[4] + a * s[5])))))
+    return np.float64(np.sqrt(single(-2) * log)) * np.float64(sine)
 
 
 def root(seed: int) -> Keys:
@@ -57,17 +52,16 @@ def root(seed: int) -> Keys:
     return np.random.SeedSequence(seed).generate_state(1, np.uint64)
 
 
-def spawn(keys: Keys, labels: np.typing.ArrayLike) -> Keys:
-    """The streams that `labels` name within `keys`; the two broadcast."""
-    starts = keys + np.atleast_1d(labels).astype(np.uint64) * STRIDE
-    return _first_bits(starts.ravel()).reshape(starts.shape)
+def spawn(keys: Keys, labels: int | Ints) -> Keys:
+    """The streams that `labels` name within `keys`. Either may be a single one."""
+    return _spawn(keys, np.array(labels, np.int64, ndmin=1))
 
 
 @compiled
-def _first_bits(keys: Keys) -> Keys:
-    out = np.empty_like(keys)
-    for i in range(keys.size):
-        out[i] = bits(keys[i], 0)
+def _spawn(keys: Keys, labels: Ints) -> Keys:
+    out = np.empty(keys.size if labels.size == 1 else labels.size, np.uint64)
+    for i in range(out.size):
+        out[i] = bits(keys[min(i, keys.size - 1)], labels[min(i, labels.size - 1)])
     return out
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import Bools, Floats, Ints, Keys, compiled, exp_minus, inlined
-from .scan import NEVER, category_cost, continuous_cost, scaled
+from .scan import LARGEST, NEVER, scaled
 from .streams import bits, uniform
 
 _LEAF = 16
@@ -42,7 +42,7 @@ def build(z: Floats, metric: Floats, log_mass: Floats) -> Tree:
     padded = np.resize(order, -(-len(order) // leaves) * leaves)  # The repeats fill the leaves and have no mass.
     mass = np.where(np.arange(len(padded)) < len(order), log_mass[padded], -np.inf)
     with np.errstate(over="ignore"):
-        points = np.clip(z[:, padded] * np.where(metric[:, :1] > 0, metric[:, :1], 1), -1e130, 1e130)
+        points = np.clip(z[:, padded] * np.where(metric[:, :1] > 0, metric[:, :1], 1), -LARGEST, LARGEST)
     stretch = np.where(metric[:, :1] > 0, 1, np.sqrt(np.minimum(metric[:, 1:2], 100)))
     place, boxes, nodes = np.arange(len(padded)), np.zeros((2 * leaves, len(z), 2)), 1
     while True:  # Halve every node of a level at the median of its widest column.
@@ -66,7 +66,10 @@ def build(z: Floats, metric: Floats, log_mass: Floats) -> Tree:
 
 @inlined
 def _cost(near: float, far: float, z: float, scale: float, jump: float, slope: float) -> float:
-    return continuous_cost(near, far, z) if scale > 0 else category_cost(near, z, jump, slope)
+    """A column's cost as in scan.py. `near` is x moved into the donors' range, and far = 2 x - near."""
+    if scale > 0:
+        return (near - z) * (far - z)  # (x - z)^2 - (x - near)^2
+    return jump + slope * abs(near - z) if near != z else 0.0
 
 
 @compiled
