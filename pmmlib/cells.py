@@ -18,6 +18,7 @@ from .errors import InputError
 _MARKS = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", ".", *(f".{letter}" for letter in ascii_lowercase + "_")}
 _TRUTH = {"false": 0.0, "true": 1.0}
 _INVISIBLE = "\u200b\u200e\u200f\u2060\ufeff"
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _SPACERS = " '’\u00a0\u202f"
 _NUMBER = {
     mark: re.compile(
@@ -39,6 +40,11 @@ def text_of(cell: Any) -> str:
     if isinstance(cell, float | np.floating) and cell.is_integer():
         return str(int(cell))
     return "" if pd.isna(cell) is True else str(cell)
+
+
+def printable(label: Any) -> str:
+    """A label with each character that would steer a terminal, or cannot be encoded, spelled as its escape."""
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], str(label))
 
 
 def fold(cell: Any) -> str:

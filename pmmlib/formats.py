@@ -25,6 +25,8 @@ def load(
     """Read the columns whose folded names are `wanted`, or `everything`."""
     suffix = path.suffix.lower()
     try:
+        if path.is_fifo() or path.is_char_device():  # A file is read more than once, and these would lose its start.
+            raise InputError(f"{path} is a pipe or a device. Save the data in a file, and give that file's name.")
         with path.open("rb") as file:
             magic = file.read(4)
         with warnings.catch_warnings():
