@@ -19,7 +19,8 @@ _MARKS = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", ".", *(f".{letter}" fo
 _TRUTH = {"false": 0.0, "true": 1.0}
 _INVISIBLE = "\u200b\u200e\u200f\u2060\ufeff"
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_SPACERS = " '’\u00a0\u202f"
+_OTHER_SPACES = re.compile(r"[\u00a0\u2000-\u200a\u202f\u3000]")  # No-break, thin and wide.
+_SPACERS = " '’"
 _NUMBER = {
     mark: re.compile(
         rf"[-+−]?(?:(?:\d+|[1-9]\d?\d?(?:[{other}{_SPACERS}]\d\d\d)+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
@@ -36,7 +37,9 @@ _CODES = [9, 77, 88, 98, 99, 99.9, 777, 888, 997, 998, 999, 999.9, 7777, 8888, 9
 def text_of(cell: Any) -> str:
     """A cell as trimmed text, with 7.0 as "7" and an absent value as ""."""
     if isinstance(cell, str):
-        return cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell).strip().strip(_INVISIBLE).strip()
+        if not cell.isascii():
+            cell = _OTHER_SPACES.sub(" ", unicodedata.normalize("NFC", cell)).strip().strip(_INVISIBLE)
+        return cell.strip()
     if isinstance(cell, float | np.floating) and cell.is_integer():
         return str(int(cell))
     return "" if pd.isna(cell) is True else str(cell)
@@ -44,7 +47,10 @@ def text_of(cell: Any) -> str:
 
 def printable(label: Any) -> str:
     """A label with each character that would steer a terminal, or cannot be encoded, spelled as its escape."""
-    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], str(label))
+    text = str(label)
+    with suppress(UnicodeError):  # Under an ASCII locale, a file name's other letters arrive as undecoded bytes.
+        text = text.encode(errors="surrogateescape").decode()
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def fold(cell: Any) -> str:

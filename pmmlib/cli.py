@@ -2,12 +2,13 @@
 
 import hashlib
 import os
+import signal
 import sys
 import textwrap
 import warnings
 from argparse import Namespace
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -42,7 +43,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             except SystemExit:  # The help or the version was printed.
                 _write("", sys.stdout)
                 return 0
-            with warnings.catch_warnings():
+            # As a program, end at once on Ctrl-C. The compiler can swallow a KeyboardInterrupt, or delay it for long.
+            own = [signal.SIGINT] if argv is None else []
+            with _handling(own, signal.default_int_handler, signal.SIG_DFL), warnings.catch_warnings():
                 warnings.simplefilter("always", DataWarning)
                 warnings.showwarning = heard = _Warnings()
                 (_patterns if args.command == "patterns" else _analyze)(args, heard)
@@ -58,6 +61,26 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     except BrokenPipeError:
         return 141
+
+
+@contextmanager
+def _handling(signals: Iterable[int], usual: Any, handler: Any) -> Iterator[None]:
+    """For a while, give another handler to those of the signals that have the usual one."""
+    changed = []
+    try:
+        for number in signals:
+            with suppress(ValueError):  # Only the main thread may.
+                if signal.getsignal(number) == usual:
+                    signal.signal(number, handler)
+                    changed.append(number)
+        yield
+    finally:
+        for number in changed:
+            signal.signal(number, usual)
+
+
+_tidily = partial(_handling, [signal.SIGINT, signal.SIGTERM], signal.SIG_DFL, signal.default_int_handler)
+"""While files are written, a signal raises KeyboardInterrupt, so that the writing is undone."""
 
 
 def _write(text: str, stream: Any, encoding: str | None = None) -> None:
@@ -139,7 +162,7 @@ def _read(args: Namespace) -> tuple[pd.DataFrame, list[Any], list[Any]]:
         missing=missing.get(None, missing),
         **{name: getattr(args, name) for name in same},
     )
-    if args.id is None:
+    if wide.index.name is None:  # No identifier: number the patients as people count.
         wide.index += 1
     visits = wide.attrs["visits"]
     return wide, [name for name in wide if name not in [args.arm, *keep, *visits]], visits
@@ -195,6 +218,11 @@ def _trial(args: Namespace, wide: pd.DataFrame, covariates: list[Any], visits: l
     arms = arm_names(wide[args.arm])
     if len(arms) < 2:
         raise InputError(f"Column {args.arm!r} has only the arm {arms[0]!r}. For one sample's means, leave --arm out.")
+    if (alone := wide[args.arm].drop_duplicates(keep=False)).size:
+        raise InputError(
+            f"Patient {alone.index.tolist()[0]!r} is alone in the arm {alone.iloc[0]!r}, which cannot be resampled. "
+            f"Check its spelling in column {args.arm!r}, or choose arms with --where."
+        )
     effects = treatment_effects(
         wide,
         args.arm,
@@ -244,7 +272,8 @@ def _analyze(args: Namespace, heard: _Warnings) -> None:
     names = _restrictions(args)
     outputs = report.file_names("means" if args.arm is None else "effects")
     if args.out is not None:
-        report.check_folder(args.out, outputs, args.file)
+        with _tidily():
+            report.check_folder(args.out, outputs, args.file)
     wide, covariates, visits = _read(args)
     source = {"data": "a simulated trial" if args.file is None else args.file.name}
     if args.file is not None and args.out is not None:
@@ -271,7 +300,9 @@ def _analyze(args: Namespace, heard: _Warnings) -> None:
     if args.out is not None:
         result.plots["patterns"] = partial(plot_patterns, wide, args.arm, _shown(wide, covariates, visits))
         result.plots["imputations"] = result.diagnostics.plot
-        report.save(args.out, result.files(args.typed, heard.lines))
+        files = result.files(args.typed, heard.lines)
+        with _tidily():
+            report.save(args.out, files)
     try:
         if args.format == "csv":
             _write(result.csv(), sys.stdout, "utf-8")

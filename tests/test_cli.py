@@ -7,6 +7,7 @@ import io
 import os
 import re
 import shlex
+import signal
 import subprocess
 import sys
 import zipfile
@@ -158,6 +159,16 @@ def test_a_long_untidy_file_gives_the_same(table, wide):
         assert_same(table(f"{command} {missing} --decimal , --encoding cp1251 --header 2"), table(TRIAL))
 
 
+def test_a_no_break_space_is_a_space(table, wide):
+    long = wide.reset_index().melt(["index", "arm"], ["4", "8"], "week").replace({"4": "Week 4", "8": "Week 8"})
+    command = f"analyze long.csv --id index --time week --value value --restrictions AC {QUICK}"
+    long.to_csv("long.csv")
+    expected = table(command)
+    long.loc[0, "week"] = "Week\N{NO-BREAK SPACE}4"
+    long.to_csv("long.csv")
+    assert_same(table(command), expected)
+
+
 def test_levels_and_sheet(table, run, wide):
     pytest.importorskip("openpyxl")
     high = (wide[VISITS] > 85).astype(float).where(wide[VISITS].notna()).assign(arm=wide["arm"])
@@ -191,7 +202,7 @@ def save_patterns(path, **arms):
     """A file with these patterns in each arm."""
     rng = np.random.default_rng(0)
     rows = [[arm, *(rng.normal() if mark == "1" else None for mark in p)] for arm in arms for p in arms[arm].split()]
-    pd.DataFrame(rows, columns=["arm", *"abcd"]).to_csv(path, index=False)
+    pd.DataFrame(rows, columns=["arm", *"abcd"]).to_csv(path, index_label="id")
 
 
 def test_patterns_agree_with_analyze(run):
@@ -235,6 +246,7 @@ def test_patterns_that_nothing_supports(run, patterns):
         (f"{TRIAL} --out ''", 2, "--out: it is empty"),
         (f"{TRIAL} --draws many", 2, "--draws"),
         (f"{TRIAL} --draws 0", 1, "--draws must be"),
+        (f"{TRIAL} --replicates {10**30}", 2, "at most 10,000,000"),
         (f"{TRIAL} --seed -1", 1, "--seed must be"),
         (f"{TRIAL} --level 95", 1, "--level must lie"),
         (f"{TRIAL} --n-jobs 0", 1, "--n-jobs must be"),
@@ -257,6 +269,7 @@ def test_patterns_that_nothing_supports(run, patterns):
         (f"{TRIAL} --covariates ages", 1, "no column 'ages'"),
         (f"{TRIAL} --visits why", 1, "declare it with --missing"),
         (f"{TRIAL} --time age", 1, "all of --id, --time and --value"),
+        (f"{TRIAL} --where arm=drug --where site=1 --arm age", 1, "Patient 1 is alone in the arm '"),
         (f"{TRIAL} --where arm", 2, "COL=VALUE"),
         (f"{TRIAL} --where arm=drug", 1, "leave --arm out"),
         (f"{TRIAL} --missing -9 --missing age=999", 2, "not both"),
@@ -382,7 +395,7 @@ def test_a_failure_midway_changes_nothing(run, monkeypatch, no_figures, folder, 
             raise error
         return real(*args)
 
-    run(TRIAL)  # So that Numba has nothing left to save.
+    run(f"{TRIAL} --restrictions AC")  # So that Numba has nothing left to save.
     monkeypatch.setattr(os, function, third_fails)
     result = run(command)
     assert (result.status, result.out) == (status, "") and contents() == before
@@ -406,6 +419,18 @@ def test_narrow_encodings(monkeypatch, wide, encoding):
     assert "лек".encode() in output(f"{TRIAL} --format csv")[1]
     assert output(f"{TRIAL} --control нет") == (1, b"")
     assert output("analyze --help")[0] == 0
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Signals differ on this system.")
+def test_ctrl_c_ends_quietly(wide):
+    wide.assign(age=wide["age"].replace(30, 999)).to_csv("wide.csv", index=False)
+    start = "import signal, sys; signal.signal(2, signal.default_int_handler); import pmmlib.cli; pmmlib.cli.main()"
+    command = [sys.executable, "-c", start, *f"{TRIAL} --covariates age --replicates 1000000 --out new".split()]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, env=os.environ | {"PYTHONPATH": str(ROOT)}) as process:
+        first = process.stderr.readline()  # The file has been read.
+        process.send_signal(signal.SIGINT)
+        assert b"999" in first and process.stderr.read() == b""
+    assert process.returncode == -signal.SIGINT and os.listdir() == ["wide.csv"]
 
 
 def test_a_closed_pipe_ends_quietly():
