@@ -4,6 +4,7 @@ Monotone and nonmonotone data get the same plan, since dropout is the case of va
 """
 
 import warnings
+from bisect import bisect_left
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,8 +15,8 @@ from . import arguments
 from .errors import DataWarning, InputError, NoDonorsError
 from .jit import Bools, Ints
 from .orders import orders_for
-from .patterns import Patterns, has_gaps, last_seen, spell
-from .restrictions import AvailableCase, Gaps, NearestCase, Request, Restriction, as_restriction
+from .patterns import Patterns, last_seen, spell
+from .restrictions import AvailableCase, Gaps, NearestCase, Request, Restriction
 from .table import Table
 
 FEW_DONORS = 5
@@ -118,7 +119,7 @@ class Plan:
             if restriction.reference and list(order) != sorted(order):
                 raise InputError(f"{restriction.name} draws the visits in time order. Leave out the order.")
             route = []
-            for arm, own, request, patterns in self._requests(pattern, order, restriction):
+            for arm, own, request, patterns in self._requests(pattern, order, restriction, self.options):
                 sets = own.donors(request)
                 if not all(mask.any() for _, mask in sets):
                     raise self._no_donors(restriction, arm, request)
@@ -127,10 +128,10 @@ class Plan:
         return Chain(rows, pattern, tuple(routes), restriction.reference)
 
     def _requests(
-        self, pattern: Bools, order: Sequence[int], restriction: Restriction
+        self, pattern: Bools, order: Sequence[int], restriction: Restriction, options: Options
     ) -> Iterator[tuple[Arm, Restriction, Request, Ints]]:
         """For each missing variable: the arm that donates, the restriction that applies, and the candidates."""
-        options, needed = self.options, pattern
+        needed = pattern
         dropout = max(int(last_seen(pattern)), options.covariates)
         for target in order:
             needed = needed.copy()
@@ -161,27 +162,27 @@ class Plan:
             if size < FEW_DONORS
         ]
 
-    def widest_gap(self) -> int | None:
-        """The least k for which kNC has donors at every step; None if not even AC has."""
-        widest = 0
-        for pattern in self.arm.observed:
-            for order in orders_for(self.options.order, pattern, self.table):
-                for _, _, request, _ in self._requests(pattern, order, AvailableCase()):
-                    if not len(request.candidates):
-                        return None
-                    while not NearestCase(widest).donors(replace(request, gaps=None))[0][1].any():
-                        widest += 1
-        return widest
+    def _works(self, restriction: Restriction, gaps: Gaps) -> bool:
+        """Whether every step of this arm would have donors."""
+        return all(
+            mask.any()
+            for pattern in self.arm.observed
+            for order in orders_for(self.options.order, pattern, self.table)
+            for _, own, request, _ in self._requests(pattern, order, restriction, replace(self.options, gaps=gaps))
+            for _, mask in own.donors(request)
+        )
 
     def _no_donors(self, restriction: Restriction, arm: Arm, request: Request) -> NoDonorsError:
-        k = self.widest_gap()
-        if k is None:
+        gaps = self.options.gaps
+        if not self._works(AvailableCase(), gaps):
             cure = "No restriction would work, since nobody has every variable. Leave out a rarely observed one."
         else:
-            cure = f"These would work: AC, CC, and {as_restriction(f'{k}NC').name} or any wider kNC."
-            if k and self.options.gaps is None:
-                fill = "gaps='fill' (AC for skipped visits) or " if has_gaps(self.arm.observed).any() else ""
-                cure += f" Or choose {fill}gaps='nearest' (the nearest patterns that exist)."
+            k = bisect_left(range(len(request.needed)), True, key=lambda k: self._works(NearestCase(k), gaps))
+            cure = f"These would work{self.arm.where}: AC, CC, and {NearestCase(k).name} or any wider kNC."
+            if isinstance(restriction, NearestCase):
+                fill = self.options.order is None and self._works(restriction, "fill")
+                other = "gaps='fill' (AC for skipped visits) or " if fill else ""
+                cure += f" Or choose {other}gaps='nearest' (the nearest patterns that exist)."
         return NoDonorsError(
             f"Under {restriction.name} there are no donors{arm.where} for variable "
             f"{self.table.name(request.target)!r} of pattern {spell(request.pattern)} (1 = observed). {cure}"
