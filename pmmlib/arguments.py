@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from . import limits
 from .errors import InputError
 
 
@@ -14,6 +15,13 @@ def count(name: str, value: Any, least: int = 1) -> int:
     """A whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def replicates(value: Any) -> int:
+    """A number of bootstrap replicates."""
+    if count("replicates", value, 2) > limits.MAX_REPLICATES:
+        raise InputError(f"{value:,} replicates are over the limit of {limits.MAX_REPLICATES:,}. A few thousand do.")
     return int(value)
 
 
@@ -58,7 +66,7 @@ def shares(what: str, weights: Iterable[Any] | None, size: int) -> list[float]:
     """`size` weights that add up to one; equal ones for None."""
     if size == 0:
         raise InputError(f"{what} needs at least one part.")
-    values = [1 / size] * size if weights is None else [number("A weight", weight) for weight in weights]
+    values = [1 / size] * size if weights is None else [number("A weight", weight) for weight in listed(weights)]
     if len(values) != size or min(values) < 0 or abs(sum(values) - 1) > 1e-9:
         raise InputError(f"{what} needs {size} weights that are not negative and add up to 1, not {values}.")
     return values

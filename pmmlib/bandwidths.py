@@ -42,7 +42,7 @@ class Bandwidths:
             return {}
         if isinstance(bandwidth, Mapping | pd.Series):
             return {table.position(name): value for name, value in bandwidth.items()}
-        if np.ndim(bandwidth) == 0:  # One number is for the continuous columns, if there are any.
+        if np.array(bandwidth, object).ndim == 0:  # One number is for the continuous columns, if there are any.
             return {j: bandwidth for j, levels in enumerate(table.levels) if not levels or table.levels.all()}
         if len(bandwidth) != len(table.columns):
             raise InputError(f"There are {len(bandwidth)} bandwidths for {len(table.columns)} columns. Give one each.")

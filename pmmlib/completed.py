@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .display import Result
+from .errors import InputError
 from .jit import Floats
 from .table import Table
 
@@ -32,6 +33,8 @@ class Completed(Result):
         return array.astype(dtype or float, copy=False)
 
     def __getitem__(self, draw: int) -> pd.DataFrame:
+        if not isinstance(draw, int | np.integer):
+            raise InputError(f"Choose one draw by its number, not by {draw!r}. For columns or more, use to_frame().")
         return self._table.frame(self._values[..., range(len(self))[draw]].copy()).set_axis(self._table.index)
 
     def to_frame(self) -> pd.DataFrame:
@@ -39,11 +42,11 @@ class Completed(Result):
         draws, rows, columns = self.shape
         index = self._table.index
         levels = [index.get_level_values(k).take(np.tile(np.arange(rows), draws)) for k in range(index.nlevels)]
-        names = ["draw", *("row" if name is None else name for name in index.names)]
+        spare = ["row"] if index.nlevels == 1 else [f"row_{k}" for k in range(index.nlevels)]
+        names = ["draw", *(spare[k] if name in (None, "draw") else name for k, name in enumerate(index.names))]
         labels = pd.MultiIndex.from_arrays([np.repeat(np.arange(draws), rows), *levels], names=names)
-        return self._table.frame(np.array(self._values.transpose(0, 2, 1), order="C").reshape(columns, -1)).set_axis(
-            labels
-        )
+        stacked = np.array(self._values.transpose(0, 2, 1), order="C").reshape(columns, -1)
+        return self._table.frame(stacked).set_axis(labels)
 
     def _show(self) -> tuple[str, pd.DataFrame]:
         counts = pd.DataFrame({"observed": (~self.imputed).sum(), "imputed": self.imputed.sum()})

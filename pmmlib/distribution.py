@@ -21,11 +21,12 @@ from .table import Table
 def as_points(table: Table, x: Any, finite: bool) -> tuple[Floats, bool]:
     """Points as stored values (m, columns), and whether just one was given. A category is given by its label."""
     names = table.columns.tolist()
-    if isinstance(x, Mapping | pd.Series | pd.DataFrame) and set(x.keys()) == set(names):
-        x = x[names] if isinstance(x, pd.DataFrame) else [x[name] for name in names]
-    elif isinstance(x, Mapping | pd.DataFrame):
-        raise InputError(f"x has the labels {list(x.keys())}. Give it the data's columns: {names}.")
-    raw = np.array(x, dtype=object if table.levels.any() else None)
+    labels = list(x.keys()) if isinstance(x, Mapping | pd.Series | pd.DataFrame) else []
+    if len(labels) == len(names) and table.columns.to_flat_index().isin(labels).all():
+        x = x.loc[:, table.columns] if isinstance(x, pd.DataFrame) else np.array([x[name] for name in names], object).T
+    elif isinstance(x, Mapping | pd.DataFrame) or (isinstance(x, pd.Series) and not isinstance(x.index, pd.RangeIndex)):
+        raise InputError(f"x has the labels {labels}. Give it the data's columns: {names}.")
+    raw = np.asarray(x, None if isinstance(x, np.ndarray) else object)
     if raw.ndim not in (1, 2) or raw.shape[-1] != len(names):
         raise InputError(f"x has shape {raw.shape}. Give one point, ({len(names)},), or several, (m, {len(names)}).")
     points = np.empty(np.atleast_2d(raw).shape)
@@ -34,7 +35,8 @@ def as_points(table: Table, x: Any, finite: bool) -> tuple[Floats, bool]:
             codes = {np.inf: np.inf} if not finite else {}
             codes |= {category: code for code, category in enumerate(categories)}
             column = [codes[arguments.choice(f"category of {names[j]!r}", value, codes)] for value in column]
-        points[:, j] = pd.to_numeric(column, errors="coerce")
+        numbers = pd.to_numeric(column, errors="coerce")
+        points[:, j] = np.nan if np.iscomplexobj(numbers) else numbers
     if np.isnan(points).any() or (finite and np.isinf(points).any()):
         cure = "Give finite numbers." if finite else "Use inf for a variable that may take any value."
         raise InputError(f"x has a value that is missing or no usable number. {cure}")
@@ -52,9 +54,11 @@ def components(law: Conditional, x: Floats) -> Components:
     try:
         return law.components(x)
     except ZeroWeights as zero:
+        table, point = law.table, x[zero.cases][0]
+        where = {table.name(j): table.categories(j)[int(point[j])] for j in law.step.given if table.levels[j]}
         raise NoDonorsError(
-            f"Every donor has weight zero at {x[zero.cases][0].tolist()}: none shares its categories. Use a bandwidth "
-            "below 1 for unordered categories and above 0 for ordered ones."
+            f"Every donor has weight zero at {where}: none shares these categories. Use a bandwidth below 1 for "
+            "unordered categories and above 0 for ordered ones."
         ) from None
 
 
@@ -124,7 +128,7 @@ def _exact(sampler: Sampler, batch: Batch, chain: Chain, x: Floats) -> Floats:
     for some in _slices(len(chain.rows), max(width, len(x))):
         rows = table.values[chain.rows[some]]
         below = np.ones((len(x), len(rows)), bool)
-        for j in np.flatnonzero(chain.pattern):
+        for j in np.flatnonzero(chain.pattern).tolist():
             below &= rows[:, j] <= x[:, j, None]
         if not route:
             total += below.sum(axis=1)
@@ -156,7 +160,7 @@ def _simulated(sampler: Sampler, batch: Batch, chain: Chain, x: Floats, draws: i
 
 
 def mean_weights(sampler: Sampler, batch: Batch, j: int) -> Floats:
-    """Appendix A's omega_i, for a plan in which each route has one donor set: the mean of column j is sum omega_i X_ij."""
+    """Appendix A's omega_i, where each route has one donor set: the mean of column j is sum omega_i X_ij."""
     table = sampler.plan.table
     weights = 1.0 * ~np.isnan(table.values[:, j])
     for chain in (chain for chain in sampler.plan.chains if not chain.pattern[j]):

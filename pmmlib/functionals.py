@@ -48,9 +48,7 @@ class Functional:
 
 def _numeric(table: Table, columns: Any) -> list[int]:
     """The named columns, which must hold numbers; by default all."""
-    chosen = (
-        list(range(len(table.columns))) if columns is None else list(map(table.position, arguments.listed(columns)))
-    )
+    chosen = table.positions(columns)
     for j in chosen:
         if table.is_text(j):
             raise InputError(
@@ -81,7 +79,7 @@ class Mean(Functional):
     columns: Any = None
 
     def on(self, table: Table) -> Recipe:
-        chosen = map(table.position, arguments.listed(table.columns if self.columns is None else self.columns))
+        chosen = table.positions(self.columns)
         return _averages(
             [part for j in chosen for part in (_shares(table, j) if table.is_text(j) else [(table.name(j), j, None)])]
         )
@@ -103,11 +101,13 @@ class Proportion(Functional):
             chosen = _numeric(table, self.columns)
             low = -np.inf if self.above is None else arguments.number("above", self.above)
             high = np.inf if self.at_most is None else arguments.number("at_most", self.at_most)
+            if low >= high:
+                raise InputError(f"Nothing is above {low:g} and at most {high:g}. Make above the smaller of the two.")
             return Streamed(
-                [table.name(j) for j in chosen], lambda x: [((low < x[j]) & (x[j] <= high)) * 1.0 for j in chosen]
+                [table.name(j) for j in chosen],
+                lambda x: [((low < x[j]) & (x[j] <= high)).astype(float) for j in chosen],
             )
-        names = table.columns[table.levels > 0] if self.columns is None else self.columns
-        chosen = list(map(table.position, arguments.listed(names)))
+        chosen = np.flatnonzero(table.levels).tolist() if self.columns is None else table.positions(self.columns)
         if not chosen or not table.levels[chosen].all():
             raise InputError(
                 "Only categorical columns have shares. Use astype('category') on the column, or give a range, as in "
@@ -156,7 +156,7 @@ def _correlations(covariances: Floats) -> tuple[Floats, Floats]:
     """The correlation matrix, NaN for a constant, and the standard deviations."""
     sd = np.sqrt(np.diagonal(covariances, axis1=-2, axis2=-1))
     unit = np.where(sd > 0, sd, np.nan)
-    return covariances / unit[..., None] / unit[..., None, :], sd
+    return np.clip(covariances / unit[..., None] / unit[..., None, :], -1, 1), sd
 
 
 @dataclass
@@ -183,10 +183,11 @@ class Correlation(Functional):
     columns: Any
 
     def __init__(self, *columns: Any) -> None:
-        self.columns = [name for some in columns for name in arguments.listed(some)] or None
+        lists = ([some] if isinstance(some, tuple) else arguments.listed(some) for some in columns)
+        self.columns = [name for some in lists for name in some] or None
 
     def on(self, table: Table) -> Recipe:
-        chosen = _numeric(table, self.columns)
+        chosen = [j for some in self.columns or [None] for j in _numeric(table, some)]
         if len(chosen) < 2:
             raise InputError("A correlation needs at least two columns, as in Correlation('a', 'b').")
         first, second = np.triu_indices(len(chosen), 1)
@@ -207,8 +208,7 @@ class Regression(Functional):
 
     def on(self, table: Table) -> Recipe:
         [y] = _numeric(table, [self.response])
-        names = table.columns.delete(y) if self.predictors is None else self.predictors
-        chosen = list(map(table.position, arguments.listed(names)))
+        chosen = [j for j in table.positions(self.predictors) if j != y or self.predictors is not None]
         terms = [part for j in chosen for part in (_shares(table, j)[1:] or [(table.name(j), j, None)])]
         origin = np.array([table.scores(j, table.centres[j]) if score is None else 0 for _, j, score in terms])
         level = table.scores(y, table.centres[y])
@@ -241,10 +241,11 @@ class Quantile(Functional):
         chosen, levels = _numeric(table, self.columns), [arguments.number("q", q) for q in arguments.listed(self.q)]
         if not levels or not all(0 <= q <= 1 for q in levels):
             raise InputError(f"A quantile's q must lie from 0 to 1, not {self.q!r}. The median is 0.5.")
+        lowered = np.multiply(levels, 1 - 1e-14)  # 0.07 * 100 exceeds 7 in floating point.
 
         def evaluate(values: Floats, weights: Floats | None) -> Floats:
             columns = (table.scores(j, values[j]) for j in chosen)
-            return np.concatenate([np.quantile(x, levels, method="inverted_cdf", weights=weights) for x in columns])
+            return np.concatenate([np.quantile(x, lowered, method="inverted_cdf", weights=weights) for x in columns])
 
         names = [table.name(j) for j in chosen]
         return Stacked(evaluate, names if len(levels) == 1 else [f"{name} ({q:g})" for name in names for q in levels])
@@ -255,24 +256,25 @@ class EstimatingEquation(Functional):
     """The root of E xi(X, theta) = 0 (section 3.2.2).
 
     `function(frame, theta)` returns one value for each row and equation, as (rows,) or (rows, equations).
-    `start` is a first guess: a number, a list, or a mapping that also names the parameters.
+    It must be smooth in theta. `start` is a first guess: a number, a list, or a mapping that also names the parameters.
     """
 
     function: Callable[[pd.DataFrame, Any], Any]
     start: Any = 0.0
 
     def on(self, table: Table) -> Recipe:
-        from scipy.optimize import root
-
         named = isinstance(self.start, Mapping | pd.Series)
-        start = pd.Series(self.start if named else np.atleast_1d(self.start), dtype=float)
+        start = pd.Series(self.start if named else arguments.listed(self.start), dtype=object)
+        if not callable(self.function) or start.empty:
+            raise InputError("Give a function and a start, as in EstimatingEquation(lambda f, theta: f.x - theta, 0).")
+        guess = np.array([arguments.number("start", value) for value in start])
         scalar = not named and np.ndim(self.start) == 0
 
         def evaluate(values: Floats, weights: Floats | None) -> Floats:
             frame = table.frame(values)
 
             def terms(theta: Floats) -> Floats:
-                result = np.asarray(self.function(frame, theta[0] if scalar else theta), float)
+                result = np.asarray(self.function(_lent(frame), theta[0] if scalar else theta), float)
                 if result.shape[:1] != (len(frame),) or result.size != len(frame) * len(start):
                     raise InputError(
                         f"The estimating function returned shape {result.shape}. It must give each row one value "
@@ -280,20 +282,51 @@ class EstimatingEquation(Functional):
                     )
                 return result.reshape(len(frame), -1)
 
-            found = root(lambda theta: np.average(terms(theta), axis=0, weights=weights), start.to_numpy())
-            solved = np.all(np.abs(found.fun) <= 1e-6 * np.abs(terms(found.x)).mean(axis=0))
-            return found.x if solved else np.full(len(start), np.nan)
+            return _root(terms, weights, guess)
 
         return Stacked(evaluate, ["theta"] if scalar else start.index.tolist())
 
 
+def _lent(frame: pd.DataFrame) -> pd.DataFrame:
+    """A frame that a user's function may write to. From version 3, pandas copies only if it does."""
+    return frame.copy(deep=pd.__version__.startswith("2."))
+
+
+def _root(terms: Callable[[Floats], Floats], weights: Floats | None, start: Floats) -> Floats:
+    """Where the average of `terms` is zero; NaN if no such place is found."""
+    from scipy.optimize import root
+
+    def mean(theta: Floats) -> Floats:
+        return np.average(terms(theta), axis=0, weights=weights)
+
+    for _ in range(3):
+        found = root(mean, start)
+        there = terms(found.x)
+        rounding = np.abs(terms(found.x * (1 + 1e-14)) - there)
+        if np.all(np.abs(found.fun) <= (1e-6 * np.abs(there) + rounding).mean(axis=0)):
+            return found.x
+        # The solver takes small steps, and cannot feel a root at 1e9. Make one Newton step with wide differences.
+        here, slopes = mean(start), np.empty((len(start), len(start)))
+        with np.errstate(all="ignore"):
+            for k, unit in enumerate(np.eye(len(start))):
+                for step in np.logspace(-12, 18, 11):
+                    slopes[:, k] = (mean(start + step * unit) - here) / step
+                    if step * np.abs(slopes[:, k]).max() > 1e-4 * np.abs(here).max():
+                        break
+        if not np.isfinite(slopes).all():
+            break
+        start = start - np.linalg.lstsq(slopes, here)[0]
+    return np.full(len(start), np.nan)
+
+
 def _of_callable(function: Callable[..., Any], table: Table) -> Stacked:
     def evaluate(values: Floats, weights: Floats | None) -> Any:
+        frame = table.frame(values)
         if weights is None:
-            return function(table.frame(values))
+            return function(_lent(frame))
         if "weights" not in inspect.signature(function).parameters:
             raise InputError("With Bayesian weights your functional must take them: def f(frame, weights=None).")
-        return function(table.frame(values), weights=weights)
+        return function(_lent(frame), weights=weights)
 
     return Stacked(evaluate)
 

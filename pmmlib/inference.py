@@ -81,7 +81,7 @@ def _resampler(model: Model, seed: int, weights: Weights, cluster: Any) -> Resam
             cluster = cluster.reindex(index)
         if np.shape(cluster) != index.shape:
             raise InputError(f"cluster must hold one label for each of the {len(index):,} rows, such as data['site'].")
-        cluster = pd.Series(np.asarray(cluster), index)
+        cluster = pd.Series(cluster).set_axis(index)
     return Resampler.of([model._sampler.plan.arm], seed, weights, cluster)
 
 
@@ -113,7 +113,7 @@ def bootstrap(
     average : use Remark 6's estimator.
     progress : whether to show a bar. By default, on a long run in a terminal or notebook.
     """
-    seed, replicates = arguments.seed(seed), arguments.count("replicates", replicates, 2)
+    seed, replicates = arguments.seed(seed), arguments.replicates(replicates)
     level, method = arguments.level(level), arguments.choice("interval method", method, (*intervals.PLAIN_METHODS, "t"))
     resampler = _resampler(model, seed, weights, cluster)
     if method == "t" and not resampler.whole:
@@ -131,7 +131,7 @@ def bootstrap(
         "method": method,
         "inner": inner if method == "t" else None,
     }
-    notes = model.notes + resampling.report(settings["restriction"], resampler, values, redrawn)
+    notes = model.notes + resampling.report(model.settings["restriction"], resampler, values, redrawn)
     frame = pd.DataFrame(values, columns=estimate.index)
     return Bootstrap(estimate, frame, mc_error, int(redrawn.sum()), settings, notes, errors if errors.size else None)
 
@@ -166,9 +166,11 @@ def density_band(
     Its half-width is the `level` quantile of max |f*(x) - f(x)| over the replicates. The columns are estimate, lower
     (cut off at zero) and upper; `attrs` has the half-width and the settings.
     """
-    seed, replicates, level = arguments.seed(seed), arguments.count("replicates", replicates, 2), arguments.level(level)
+    seed, replicates, level = arguments.seed(seed), arguments.replicates(replicates), arguments.level(level)
     resampler = _resampler(model, seed, weights, cluster)
     points, _ = distribution.as_points(model._table, x, finite=True)
+    if not len(points):
+        raise InputError("x is empty. Give the points at which the band is to hold.")
     statistic = _Density(model._sampler, model._chains(pattern), points)
     [estimate] = statistic(model._batch)
     [(values, redrawn)] = resampling.replicate(resampler, [statistic], replicates, n_jobs, progress)

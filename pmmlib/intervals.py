@@ -23,8 +23,11 @@ def standard_error(values: Floats) -> Floats:
     return np.nanstd(values, axis=0, ddof=1)
 
 
-def _ratio(deviations: Floats, errors: Floats) -> Floats:
-    return np.divide(deviations, errors, out=0 * deviations, where=errors > 0)
+def _studentised(estimate: Floats, values: Floats, errors: Floats) -> Floats:
+    """Each replicate's t: infinite where it has no error of its own, and zero for what varies only by rounding."""
+    deviations, varies = values - estimate, standard_error(values) > 1e-13 * np.abs(estimate)
+    with np.errstate(divide="ignore"):
+        return np.divide(deviations, errors, out=0 * deviations, where=varies & (deviations != 0))
 
 
 def interval(
@@ -37,7 +40,7 @@ def interval(
         half = NormalDist().inv_cdf(1 - tail) * standard_error(values)
         return estimate - half, estimate + half
     if method == "t" and errors is not None:
-        t, se = _ratio(values - estimate, errors), standard_error(values)
+        t, se = _studentised(estimate, values, errors), standard_error(values)
         return estimate - quantile(t, 1 - tail) * se, estimate - quantile(t, tail) * se
     lower, upper = quantile(values, tail), quantile(values, 1 - tail)
     return (2 * estimate - upper, 2 * estimate - lower) if method == "basic" else (lower, upper)
@@ -46,11 +49,12 @@ def interval(
 def simultaneous(estimate: Floats, values: Floats, level: float) -> tuple[Floats, Floats]:
     """Intervals that cover all k targets at once: estimate +- c se, with c from the largest |t| of each replicate."""
     se = standard_error(values)
-    half = quantile(np.abs(_ratio(values - estimate, se)).max(axis=1), arguments.level(level)) * se
+    half = quantile(np.abs(_studentised(estimate, values, se)).max(axis=1), arguments.level(level)) * se
     return estimate - half, estimate + half
 
 
 def p_value(values: Floats, null: float = 0.0) -> Floats:
     """Two-sided: twice the share of replicates beyond `null`, counting one more so that it is never zero."""
+    null = arguments.number("null", null)
     beyond = np.minimum((values <= null).sum(axis=0), (values >= null).sum(axis=0))
     return np.minimum(2 * (beyond + 1) / (np.count_nonzero(~np.isnan(values), axis=0) + 1), 1)

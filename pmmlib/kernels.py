@@ -39,10 +39,11 @@ def metric(table: Table, columns: Ints, h: Floats) -> Floats:
         j = columns[at]
         with np.errstate(divide="ignore", invalid="ignore"):
             if table.is_ordered(j):
-                jump, slope = np.where(h[:, j] > 0, math.log(2), NEVER), np.where(h[:, j] > 0, -np.log(h[:, j]), 0)
+                jump = np.where(h[:, j] > 0, math.log(2), NEVER)
+                out[:, at, 2] = np.where(h[:, j] > 0, -np.log(h[:, j]), 0)
             else:
-                jump, slope = np.where(h[:, j] < 1, np.log(h[:, j] * (table.levels[j] - 1) / (1 - h[:, j])), NEVER), 0
-        out[:, at, 1], out[:, at, 2] = np.maximum(jump, 0), slope
+                jump = np.where(h[:, j] < 1, np.log(h[:, j] * (table.levels[j] - 1) / (1 - h[:, j])), NEVER)
+        out[:, at, 1] = np.maximum(jump, 0)
     return out
 
 

@@ -113,7 +113,7 @@ class Model(Result):
 
     def donor_weights(self, row: Any) -> pd.Series:
         """The kernel weights W of all rows as donors of one row's first missing variable (equation 14)."""
-        table, found = self._table, np.flatnonzero(self._table.index.isin([row]))
+        table, found = self._table, np.flatnonzero(self._table.index.to_flat_index().isin([row]))
         if len(found) != 1 or not np.isnan(table.values[found]).any():
             raise InputError(f"{row!r} must be the index label of exactly one row, and that row must lack a value.")
         self._need_kernels("Donor weights")

@@ -1,6 +1,6 @@
 """The order in which a pattern's missing variables are drawn (section 2.4), and averages over orders (Remark 4)."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import permutations
 from typing import Any
 
@@ -55,7 +55,9 @@ def orders_for(order: Any, pattern: Bools, table: Table) -> dict[tuple[int, ...]
             )
         everything = list(permutations(missing))
         return dict.fromkeys(everything, 1 / len(everything))
-    sequence = tuple(j for j in map(table.position, arguments.listed(order)) if not pattern[j])
+    if isinstance(order, set | frozenset | Iterator):
+        raise InputError(f"A {type(order).__name__} does not keep an order. Give the columns as a list.")
+    sequence = tuple(j for j in table.positions(order) if not pattern[j])
     if tuple(sorted(sequence)) != missing:
         raise InputError(
             f"The order {order!r} must name each missing variable of pattern {spell(pattern)} once: "

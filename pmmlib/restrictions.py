@@ -85,6 +85,8 @@ class DonorTimes(Restriction):
     def __init__(
         self, times: Callable[[int, int], Iterable[int]] | Mapping[tuple[int, int], Iterable[int]], name: str = "custom"
     ) -> None:
+        if not (callable(times) or isinstance(times, Mapping)):
+            raise InputError("DonorTimes takes a function or mapping of t and s, as in DonorTimes(lambda t, s: [s]).")
         self.times, self.name = times, name
 
     def donors(self, request: Request) -> DonorSets:
@@ -111,6 +113,8 @@ class DonorPatterns(Restriction):
     """
 
     def __init__(self, patterns: Callable[[str, str], Iterable[str]], name: str = "custom") -> None:
+        if not callable(patterns):
+            raise InputError("DonorPatterns takes a function, as in DonorPatterns(lambda pattern, needed: [needed]).")
         self.patterns, self.name = patterns, name
 
     def donors(self, request: Request) -> DonorSets:

@@ -29,6 +29,15 @@ class Table:
         names = self.columns.tolist()
         return names.index(arguments.choice("column", column, names))
 
+    def positions(self, columns: Any) -> list[int]:
+        """Where one named column is, or several; for None, all."""
+        if columns is None:
+            return list(range(len(self.columns)))
+        one = isinstance(columns, tuple) and columns in self.columns.tolist()
+        if not (names := [columns] if one else arguments.listed(columns)):
+            raise InputError("The list of columns is empty. Name at least one.")
+        return list(map(self.position, names))
+
     def name(self, j: int) -> Hashable:
         """The label of column j."""
         return self.columns.tolist()[j]
@@ -91,12 +100,13 @@ class Table:
     def _decode(self, j: int, values: Floats) -> Any:
         if self.dtypes[j] is None:
             return values
-        if self.dtypes[j] is _BOOLEAN:
+        if isinstance(self.dtypes[j], _Boolean):
             return values.astype(bool)
         return pd.Categorical.from_codes(values.astype(np.int16), dtype=self.dtypes[j], validate=False)
 
 
-_BOOLEAN = pd.CategoricalDtype([False, True])
+class _Boolean(pd.CategoricalDtype):
+    """The categories of a column that came as booleans, and goes back as booleans."""
 
 
 def as_table(data: Any) -> Table:
@@ -132,15 +142,18 @@ def _encode(name: Hashable, column: pd.Series) -> tuple[Floats, pd.CategoricalDt
         raise InputError(f"Column {name!r} has no observed value, so nothing can be learnt about it. Leave it out.")
     dtype = column.dtype if isinstance(column.dtype, pd.CategoricalDtype) else None
     if types.infer_dtype(column, skipna=True) == "boolean":
-        return column.astype("boolean").to_numpy(float, na_value=np.nan), _BOOLEAN
+        return column.astype("boolean").to_numpy(float, na_value=np.nan), _Boolean([False, True])
     if dtype is None and (types.is_object_dtype(column) or types.is_string_dtype(column)):
         numbers = pd.to_numeric(column, errors="coerce")
         text = seen & numbers.isna()
+        quoted = column.map(lambda value: isinstance(value, str)).astype(bool)
+        if (text & ~quoted).any():
+            raise refuse(text & ~quoted, ", which is neither a number nor text. Convert it to numbers or categories.")
         if text.any() and numbers.notna().any():
             raise refuse(text, ", among numbers. Correct it, set it to NaN, or use astype('category') on the column.")
         if text.any():
             dtype = column.astype("category").dtype
-        elif (quoted := column.map(lambda value: isinstance(value, str)).astype(bool)).any():
+        elif quoted.any():
             raise refuse(quoted, ", a number stored as text. Use pandas.to_numeric or astype('category') on it.")
         else:
             column = numbers
