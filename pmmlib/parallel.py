@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -33,6 +34,12 @@ def cores(n_jobs: int) -> int:
     return n_jobs if n_jobs > 0 else max(available + 1 + n_jobs, 1)
 
 
+@cache
+def keep_pages() -> None:
+    """Free one array of 32 MB. After that glibc reuses the memory of smaller ones, and maps no fresh pages for each."""
+    np.empty(4_000_000)
+
+
 def _run(function: Callable[[Task], Result], task: Task, stop: threading.Event | None = None) -> Result:
     _thread.stop = stop or threading.Event()
     try:
@@ -44,7 +51,7 @@ def _run(function: Callable[[Task], Result], task: Task, stop: threading.Event |
 def on_threads(function: Callable[[Task], Result], tasks: Iterable[Task], n_jobs: int) -> Iterator[Result]:
     """Results in the tasks' order, with only a few tasks under way at a time."""
     threads = cores(n_jobs)
-    np.empty(4_000_000)  # Freeing 32 MB makes glibc reuse memory for smaller arrays, and not map fresh pages for each.
+    keep_pages()
     if threads == 1 or hasattr(_thread, "stop"):
         for task in tasks:
             checkpoint()
