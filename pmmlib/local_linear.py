@@ -28,7 +28,7 @@ _MOST_SCORED = 2000  # At most this many donors are left out in turn to choose b
 
 
 def _least_squares(x: Floats, y: Floats, counts: Floats, ridge: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each replicate's intercept, slopes and degrees of freedom for y (replicates, donors) on x (..., donors, slopes)."""
+    """Intercepts, slopes and degrees of freedom for y (replicates, donors) on x (..., donors, slopes)."""
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
     mean, level = shares[:, None] @ x, (shares * y).sum(axis=1)
     weighted = ((x - mean) * counts[..., None]).transpose(0, 2, 1)

@@ -1,5 +1,10 @@
-"""A compiled local-linear smoother in up to three variables, for the local-linear surrogate."""
+"""A compiled local-linear smoother in up to three variables, for the local-linear surrogate.
 
+Dropouts tend to lie where donors are few, and a slope fitted there is noisy. So where the kernel holds less weight
+than the square root of the number of donors, it is widened by the square root of the shortfall (Abramson 1982).
+"""
+
+import math
 from functools import partial
 
 import numpy as np
@@ -44,7 +49,7 @@ def _smooth(
     z0, z1, z2, count, value = here[0], here[1], here[2], here[3], here[4]
     used, factor, ends = np.zeros(3, np.int64), np.zeros(3), np.empty((3, 2, _EDGE))
     point, centre = np.zeros(3), np.zeros(3)
-    last, m = -1, 0
+    last, m, padded = -1, 0, 0
     for q in range(len(x)):
         b = replicate[q]
         if b != last:  # Gather this replicate's donors, in units of the bandwidths.
@@ -65,34 +70,31 @@ def _smooth(
                         for side in range(2):  # Keep the few smallest values, and the few largest, negated.
                             moving = here[j, m] * (1 - 2 * side)
                             for rank in range(_EDGE if moving < ends[j, side, _EDGE - 1] else 0):
-                                moving, ends[j, side, rank] = (
-                                    max(moving, ends[j, side, rank]),
-                                    min(moving, ends[j, side, rank]),
-                                )
+                                kept = ends[j, side, rank]
+                                moving, ends[j, side, rank] = max(moving, kept), min(moving, kept)
                     m += 1
-            while m % 8:
-                count[m] = 0.0
-                m += 1
+            padded = (m + 7) // 8 * 8
+            for e in range(m, padded):
+                count[e] = 0.0
         for j in range(3):
             point[j] = x[q, used[j]] * factor[j]
             centre[j] = min(max(point[j], ends[j, 0, _EDGE - 1]), -ends[j, 1, _EDGE - 1])
         left_out = place[own[q]] if own[q] >= 0 else -1
         c0, c1, c2 = centre[0], centre[1], centre[2]
-        s = sy = s0 = s1 = s2 = s00 = s01 = s02 = s11 = s12 = s22 = t0 = t1 = t2 = 0.0
-        for e in range(m):
-            d0, d1, d2 = z0[e] - c0, z1[e] - c1, z2[e] - c2
-            w = count[e] * exp_minus(0.5 * (d0 * d0 + d1 * d1 + d2 * d2)) * (e != left_out)
-            w0, w1, w2, v = w * d0, w * d1, w * d2, value[e]
-            s, sy, s0, s1, s2 = s + w, sy + w * v, s0 + w0, s1 + w1, s2 + w2
-            s00, s01, s02, s11, s12, s22 = (
-                s00 + w0 * d0,
-                s01 + w0 * d1,
-                s02 + w0 * d2,
-                s11 + w1 * d1,
-                s12 + w1 * d2,
-                s22 + w2 * d2,
-            )
-            t0, t1, t2 = t0 + w0 * v, t1 + w1 * v, t2 + w2 * v
+        sharpness, enough = 0.5, math.sqrt(m)
+        for _ in range(2):
+            s = sy = s0 = s1 = s2 = s00 = s01 = s02 = s11 = s12 = s22 = t0 = t1 = t2 = 0.0
+            for e in range(padded):
+                d0, d1, d2 = z0[e] - c0, z1[e] - c1, z2[e] - c2
+                w = count[e] * exp_minus(sharpness * (d0 * d0 + d1 * d1 + d2 * d2)) * (e != left_out)
+                w0, w1, w2, v = w * d0, w * d1, w * d2, value[e]
+                s, sy, s0, s1, s2 = s + w, sy + w * v, s0 + w0, s1 + w1, s2 + w2
+                s00, s01, s02 = s00 + w0 * d0, s01 + w0 * d1, s02 + w0 * d2
+                s11, s12, s22 = s11 + w1 * d1, s12 + w1 * d2, s22 + w2 * d2
+                t0, t1, t2 = t0 + w0 * v, t1 + w1 * v, t2 + w2 * v
+            if s >= enough:
+                break
+            sharpness *= max(s, 1.0) / enough
         s += _LEVEL_RIDGE
         out[q] = sy / s
         if slopes:  # Centre the weighted sums, and solve for the slopes by elimination.
