@@ -1,8 +1,11 @@
-"""What all notebooks share: one plot style, and one way to save a figure or a table."""
+"""What the notebooks share: one plot style, one way to save a figure or a table, and help with parameters."""
 
 import io
 import json
 import os
+import textwrap
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +36,39 @@ STYLE: dict[str, Any] = {
     "legend.frameon": False,
     "text.hinting": "no_hinting",  # hinted text changes width with the FreeType version, and the layout with it
 }
+
+
+def listed(items: Any) -> list[Any]:
+    """A parameter as a list. Papermill may pass a list, comma-separated text, one number or None."""
+    if isinstance(items, str):
+        return [item.strip() for item in items.split(",") if item.strip()]
+    return [] if items is None else list(items) if isinstance(items, list | tuple) else [items]
+
+
+def real_trial(dataset: str, name: str, load: Callable[[], pd.DataFrame]) -> pd.DataFrame | None:
+    """The real data called ``name``, or None where a simulated trial is to stand in. Only "auto" falls back."""
+    from pmmlib.datasets import DataUnavailableError
+
+    if dataset not in ("auto", name, "simulated"):
+        raise ValueError(f"The parameter dataset is {dataset!r}. Use 'auto', {name!r} or 'simulated'.")
+    try:
+        return None if dataset == "simulated" else load()
+    except DataUnavailableError:
+        if dataset == name:
+            raise
+        say(f"The real data cannot be had. Call pmmlib.datasets.{load.__name__}() to see why, and how to get them.")
+        return None
+
+
+def say(*paragraphs: object) -> None:
+    """Print sentences that were computed, wrapped to the page."""
+    for paragraph in paragraphs:
+        print(textwrap.fill(str(paragraph), 100, subsequent_indent="  ", break_on_hyphens=False))
+
+
+def plain_warnings() -> None:
+    """Show each warning as a sentence, without the file and line that raised it."""
+    warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
 
 
 def stamp_simulated(fig: Figure) -> None:
