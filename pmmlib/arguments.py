@@ -18,10 +18,10 @@ def count(name: str, value: Any, least: int = 1) -> int:
     return int(value)
 
 
-def replicates(value: Any) -> int:
-    """A number of bootstrap replicates."""
-    if count("replicates", value, 2) > limits.MAX_REPLICATES:
-        raise InputError(f"{value:,} replicates are over the limit of {limits.MAX_REPLICATES:,}. A few thousand do.")
+def repeats(name: str, value: Any, least: int = 1) -> int:
+    """A number of draws or replicates."""
+    if count(name, value, least) > limits.MAX_REPEATS:
+        raise InputError(f"{value:,} {name} are over the limit. Use at most {limits.MAX_REPEATS:,}; a few thousand do.")
     return int(value)
 
 

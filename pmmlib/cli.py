@@ -263,7 +263,7 @@ def _sample(args: Namespace, wide: pd.DataFrame, covariates: list[Any], visits: 
     table = pd.concat(frames, ignore_index=True)
     settings = {"restrictions": ", ".join(names), "covariates": covariates or None, "cluster": args.cluster}
     settings |= {key: value for key, value in result.settings.items() if key not in ("functional", "restriction")}
-    diagnostics = Diagnostics({name: [model._sampler] for name, model in models.items()})
+    diagnostics = Diagnostics({name: [model._sampler] for name, model in models.items()}, args.n_jobs)
     plots: dict[str, Any] = {"means": partial(plot_intervals, table.assign(line="all patients"), "mean")}
     return Report("Means", table, settings, notes, diagnostics, plots)
 
@@ -288,7 +288,6 @@ def _analyze(args: Namespace, heard: _Warnings) -> None:
 
     result = (_sample if args.arm is None else _trial)(args, wide, covariates, visits, names)
     result.title += f", with {'simultaneous ' * args.simultaneous}{100 * args.level:g}% intervals"
-    result.table.loc[result.table["mc_error"] < 1e-9 * result.table["se"], "mc_error"] = 0.0  # Only rounding error.
     result.source, result.simulated = source, args.file is None
     result.settings = (
         result.settings | {"control": args.control} | ({"method": "simultaneous"} if args.simultaneous else {})

@@ -34,14 +34,14 @@ class Diagnostics(Result):
     the nearest donor of the patient's worst step, over the observed continuous variables. `far` lists the flagged.
     """
 
-    def __init__(self, samplers: dict[str, list[Sampler]]) -> None:
+    def __init__(self, samplers: dict[str, list[Sampler]], n_jobs: int = -1) -> None:
         steps, patients = [], []
         self.settings, self._completed = {"far": f"over {FAR:g} bandwidths", "seed": 0}, {}
         for name, some in samplers.items():
             for sampler in some:
                 table, arm = sampler.plan.table, sampler.plan.arm
                 batch = original(len(table.values), 0)
-                [completed] = stack(sampler, batch, int(np.clip(20_000 // len(arm.rows), 1, 20)), -1)
+                [completed] = stack(sampler, batch, int(np.clip(20_000 // len(arm.rows), 1, 20)), n_jobs)
                 self._completed[name, arm.name] = table, arm.rows, completed
                 label: dict[str, Hashable] = {"restriction": name} | ({} if arm.name is None else {"arm": arm.name})
                 for chain in (chain for chain in sampler.plan.chains if not chain.pattern.all()):
@@ -61,9 +61,13 @@ class Diagnostics(Result):
         self.notes = []
         # One patient has few donors in effect by design. It is many patients sharing them that moves a result.
         thin = self.steps["effective_overall"] < np.minimum(self.steps["patients"] / 2, FEW_DONORS)
-        if thin := int((thin | (self.steps["donors"] < FEW_DONORS)).sum()):
+        thin |= self.steps["donors"] < FEW_DONORS
+        if thin.any():
+            each = thin.groupby(self.steps["restriction"], sort=False).sum()
+            which = ", ".join(f"{count} under {name}" for name, count in each.items() if count)
             self.notes.append(
-                f"{thin} of {len(steps)} steps lean on fewer than {FEW_DONORS} donors, in number or in effect."
+                f"{thin.sum()} of {len(steps)} steps lean on fewer than {FEW_DONORS} donors, in number or in effect"
+                + (f" ({which})." if len(samplers) > 1 else ".")
             )
         if len(self.far):
             self.notes.append(

@@ -44,7 +44,7 @@ class Effects(Result):
         progress: bool | None,
     ) -> None:
         self._analyses, self._resampler, self._trial = analyses, resampler, analyses[0].trial
-        self.settings, self.notes = settings, []
+        self.settings, self.notes, self._n_jobs = settings, [], n_jobs
         table, draws = self._trial.table, settings["draws"]
         batch = original(len(table.values), settings["seed"])
         self._points = [analysis.values(batch, min(draws, ERROR_GROUPS), n_jobs) for analysis in analyses]
@@ -87,7 +87,9 @@ class Effects(Result):
                 else intervals.interval(estimate, values, level, method)
             )
             columns = {"estimate": estimate, "se": intervals.standard_error(values), "lower": lower, "upper": upper}
-            extra = {"p_value": intervals.p_value(values), "mc_error": spread_of(groups, self.settings["draws"])}
+            noise = spread_of(groups, self.settings["draws"])
+            noise[noise < 1e-9 * columns["se"]] = 0  # Only rounding error.
+            extra = {"p_value": intervals.p_value(values), "mc_error": noise}
             frames.append(pd.DataFrame(labels | columns | extra))
         return pd.concat(frames, ignore_index=True)
 
@@ -119,7 +121,7 @@ class Effects(Result):
     def diagnostics(self) -> Diagnostics:
         """How many donors each step really uses, and who is far from all of them."""
         batch = original(len(self._trial.table.values), self.settings["seed"])
-        return Diagnostics({analysis.name: analysis.ready(batch) for analysis in self._analyses})
+        return Diagnostics({analysis.name: analysis.ready(batch) for analysis in self._analyses}, self._n_jobs)
 
     def plot(self, ax: Any = None, *, simultaneous: bool = False) -> "Figure":
         """The effects over time, a panel for each restriction (the paper's Figure 4), or all in one `ax`."""
@@ -201,7 +203,7 @@ def treatment_effects(
     visits = arguments.listed(visits)
     if baseline is not None and visits[:1] != [baseline]:
         visits = [baseline, *visits]
-    draws, seed = arguments.count("draws", draws), arguments.seed(seed)
+    draws, seed = arguments.repeats("draws", draws), arguments.seed(seed)
     trial = Trial(wide, arm, visits, covariates, control, effect, responder, baseline is not None)
     law, rule = surrogate_named(surrogate), Bandwidths(trial.table, bandwidth, bandwidth_scale)
     options, departures = Options(order, gaps, len(covariates)), trial.departures(delta, carry, tilt)
@@ -224,7 +226,7 @@ def treatment_effects(
         "weights": weights,
         "level": arguments.level(level),
         "method": arguments.choice("interval method", method, intervals.PLAIN_METHODS),
-        "replicates": arguments.count("replicates", replicates, 2),
+        "replicates": arguments.repeats("replicates", replicates, 2),
         "draws": draws,
         "seed": seed,
     }

@@ -16,6 +16,7 @@ from . import __all__ as _EXPORTS
 from . import __version__
 from .errors import InputError
 from .intervals import PLAIN_METHODS
+from .limits import MAX_REPEATS
 from .surrogates import SURROGATES
 
 
@@ -157,7 +158,6 @@ _NEEDS = {
     "--carry": "--delta",
     "--strategy": "--reason",
 }
-_MOST_REPEATS = 10_000_000
 _LAYOUTS = "--visits A,B,C | --id COL --time COL --value COL"
 
 
@@ -219,8 +219,8 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
             raise UsageError(f"{flag} needs {needed}. Add that, or leave {flag} out.")
     if given("--simultaneous") and given("--method"):
         raise UsageError("--simultaneous intervals have a method of their own. Leave --method out.")
-    if max(args.draws, args.replicates) > _MOST_REPEATS:
-        raise UsageError(f"--draws and --replicates can each be at most {_MOST_REPEATS:,}.")
+    if max(args.draws, args.replicates) > MAX_REPEATS:
+        raise UsageError(f"--draws and --replicates can each be at most {MAX_REPEATS:,}.")
     if args.command == "analyze" and not (args.visits or args.time or args.value):
         raise UsageError("Name the outcome: --visits A,B,C for wide data, or --id, --time and --value for long data.")
     named = (args.file.name if word.strip() and _path(word) == args.file else word for word in words)

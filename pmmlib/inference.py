@@ -113,7 +113,7 @@ def bootstrap(
     average : use Remark 6's estimator.
     progress : whether to show a bar. By default, on a long run in a terminal or notebook.
     """
-    seed, replicates = arguments.seed(seed), arguments.replicates(replicates)
+    seed, replicates = arguments.seed(seed), arguments.repeats("replicates", replicates, 2)
     level, method = arguments.level(level), arguments.choice("interval method", method, (*intervals.PLAIN_METHODS, "t"))
     resampler = _resampler(model, seed, weights, cluster)
     if method == "t" and not resampler.whole:
@@ -166,7 +166,11 @@ def density_band(
     Its half-width is the `level` quantile of max |f*(x) - f(x)| over the replicates. The columns are estimate, lower
     (cut off at zero) and upper; `attrs` has the half-width and the settings.
     """
-    seed, replicates, level = arguments.seed(seed), arguments.replicates(replicates), arguments.level(level)
+    seed, replicates, level = (
+        arguments.seed(seed),
+        arguments.repeats("replicates", replicates, 2),
+        arguments.level(level),
+    )
     resampler = _resampler(model, seed, weights, cluster)
     points, _ = distribution.as_points(model._table, x, finite=True)
     if not len(points):

@@ -37,7 +37,7 @@ def compiled(function: Callable[..., Any], reorder: bool = False) -> Callable[..
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a helper into the compiled functions that call it."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
     return numba.njit(error_model="numpy", fastmath={"contract"}, **options)(function)
 
 

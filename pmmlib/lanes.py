@@ -16,6 +16,7 @@ from numba.extending import intrinsic, models, overload, register_model
 from .jit import LOG2_E, NEGLIGIBLE, ROUNDER, Floats, exp2, inlined
 
 WIDTH = 32
+_intrinsic: Any = intrinsic  # Its declared type counts the typing context among the arguments.
 _FLOATS, _WORDS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
 
 
@@ -41,7 +42,7 @@ def _operation(build: Callable[..., Any]) -> Any:
             vectors.append(value)
         return build(builder, *vectors)
 
-    return intrinsic(lambda context, operands: (_LANES(operands), generate))
+    return _intrinsic(lambda context, operands: (_LANES(operands), generate))
 
 
 def _binary(function: Callable[..., Any], build: Callable[..., Any]) -> None:
@@ -91,7 +92,7 @@ def exp_minus(cost: Any) -> Any:
     return _select((cost, NEGLIGIBLE, _times_power_of_two((exp2(power - (rounded - ROUNDER)), rounded)), 0.0))
 
 
-@intrinsic
+@_intrinsic
 def any_positive(context: Any, lanes: Any) -> Any:
     """Whether any lane is above zero."""
 
@@ -107,13 +108,13 @@ def _row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.gep(builder.bitcast(data, _FLOATS.as_pointer()), [arguments[1]])
 
 
-@intrinsic
+@_intrinsic
 def load(context: Any, array: Any, row: Any) -> Any:
     """A row of an array from `rows`, as lanes."""
     return _LANES(array, types.intp), lambda c, builder, *rest: builder.load(_row(c, builder, *rest), align=8)
 
 
-@intrinsic
+@_intrinsic
 def store(context: Any, array: Any, row: Any, lanes: Any) -> Any:
     """Write lanes into a row of an array from `rows`."""
 

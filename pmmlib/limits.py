@@ -5,7 +5,7 @@ from .errors import InputError
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 1_000
 MAX_CATEGORIES = 1_000
-MAX_REPLICATES = 10_000_000
+MAX_REPEATS = 10_000_000  # Of draws, and of replicates.
 MAX_CELLS = 500_000_000
 """Of a table, or of a completed sample (draws x rows x columns): 4 GB of float64."""
 

@@ -59,12 +59,14 @@ class LocalLinearConditional(Conditional):
         self.rest = y - level[:, None] - self.slopes @ x.T
         residuals = self.rest * np.sqrt(self.distinct / np.maximum(self.distinct - freedom, 1))[:, None]
         self.scale = self._choose(self.rest, _CURVE_WIDTHS, slopes=True)
-        if (bent := self.scale.any(axis=1)).any():
+        if (bent := np.any(self.scale, axis=1)).any():
             straight = np.ones((len(counts), x.shape[1]), bool)  # The curve has its own slopes in its variables.
             straight[:, [at for at, (j, _) in enumerate(parts) if not table.levels[j]]] = self.scale == 0
             rough = np.stack([r - self._left_out(np.tile(r, (len(counts), 1)), self.scale) for r in x.T], axis=2)
             unexplained = self.rest - self._left_out(self.rest, self.scale)
-            change = _least_squares(rough * straight[:, None], unexplained, counts, ridge)[1] * bent[:, None]
+            change = _least_squares(rough * straight[:, None], unexplained, counts, ridge)[1] * np.reshape(
+                bent, (-1, 1)
+            )
             self.slopes = self.slopes + change
             self.rest = self.rest - change @ x.T
             residuals[bent] = (self.rest - self._left_out(self.rest, self.scale))[bent]
@@ -80,7 +82,7 @@ class LocalLinearConditional(Conditional):
     def _left_out(self, y: Floats, scale: Floats, slopes: bool = True, stride: int = 1) -> Floats:
         """The fit at every `stride`-th donor without that patient; zero in a replicate that uses no variable."""
         replicate, own = np.divmod(
-            np.flatnonzero(self.counts[:, ::stride] * scale.any(axis=1)[:, None]), y[:, ::stride].shape[1]
+            np.flatnonzero(self.counts[:, ::stride] * np.any(scale, axis=1, keepdims=True)), y[:, ::stride].shape[1]
         )
         fitted, own = np.zeros(y.shape), own * stride
         fitted[replicate, own] = smooth(
@@ -117,7 +119,7 @@ class LocalLinearConditional(Conditional):
         regressors = (r for j in self.step.given for r in self.table.regressors(j, history.column(j)))
         for slope, regressor in zip(self.slopes[replicate].T, regressors, strict=True):
             trend = trend + slope[:, None] * regressor
-        if len(bent := np.flatnonzero(self.scale.any(axis=1)[replicate])):
+        if len(bent := np.flatnonzero(self.scale[replicate].any(axis=1))):
             x = np.empty((len(bent), trend.shape[1], len(self.curved)))
             for at, j in enumerate(self.curved):
                 x[..., at] = history.column(j)[bent]

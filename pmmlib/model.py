@@ -47,7 +47,7 @@ class Model(Result):
 
     def sample(self, draws: int = 100, seed: int | None = 0, n_jobs: int = -1) -> Completed:
         """Complete the data `draws` (V) times, by Algorithm 1."""
-        draws, seed = arguments.count("draws", draws), arguments.seed(seed)
+        draws, seed = arguments.repeats("draws", draws), arguments.seed(seed)
         [values] = stack(self._sampler, original(len(self._table.values), seed), draws, n_jobs)
         return Completed(self._table, values, self.settings | {"draws": draws, "seed": seed})
 
@@ -80,7 +80,7 @@ class Model(Result):
         average: bool = False,
     ) -> pd.Series:
         """The standard error that a finite number of draws adds to `estimate`, from its spread over groups of them."""
-        arguments.count("draws", draws, 2)
+        arguments.repeats("draws", draws, 2)
         return self._estimator(functional, draws, average).point(arguments.seed(seed), n_jobs)[1]
 
     def cdf(self, x: Any, pattern: Any = None, *, draws: int = 1000, seed: int | None = 0) -> Any:
@@ -93,7 +93,7 @@ class Model(Result):
         """
         points, single = distribution.as_points(self._table, x, finite=False)
         batch = original(len(self._table.values), arguments.seed(seed))
-        draws = arguments.count("draws", draws)
+        draws = arguments.repeats("draws", draws)
         return _shaped(distribution.cumulative(self._sampler, batch, self._chains(pattern), points, draws), single)
 
     def pdf(self, x: Any, pattern: Any = None) -> Any:
@@ -148,7 +148,7 @@ class Model(Result):
         return [chain for chain in self._sampler.plan.chains if wanted is None or (chain.pattern == wanted).all()]
 
     def _estimator(self, functional: Any, draws: int, average: bool) -> Estimator:
-        return Estimator(self._sampler, recipe_for(functional, self._table), arguments.count("draws", draws), average)
+        return Estimator(self._sampler, recipe_for(functional, self._table), arguments.repeats("draws", draws), average)
 
     def _record(self, functional: Any, draws: int, seed: int, average: bool) -> dict[str, Any]:
         return {"functional": describe(functional), **self.settings, "average": average, "draws": draws, "seed": seed}

@@ -56,7 +56,7 @@ def averages(sampler: Sampler, recipe: Streamed, batch: Batch, draws: int, group
         sums, group = np.zeros((len(starts), groups, len(features))), np.array(block.draws) % groups
         for f, x in enumerate(features):
             lanes = np.add.reduceat(x * cases.weight[:, None], starts) / sizes[group]
-            np.add.at(sums[..., f], (slice(None), group), lanes)
+            np.add.at(sums[..., f].T, group, lanes.T)
         return cases.replicate[starts], sums
 
     totals = np.zeros(0)

@@ -16,7 +16,9 @@ import numpy as np
 from . import arguments
 from .errors import InputError
 
-Task, Result = TypeVar("Task"), TypeVar("Result")
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+QUIET_SECONDS = 2
 _thread = threading.local()  # Has `stop`, an Event, while it runs a task. Tasks start no tasks of their own.
 
 
@@ -105,7 +107,7 @@ def _on_dask(client: Any, function: Callable[[Task], Result], tasks: Iterable[Ta
 def run(
     function: Callable[[Task], Result], tasks: Sequence[Task], n_jobs: int, progress: bool | None, title: str
 ) -> list[Result]:
-    """All results in order. With `progress` None, a terminal or notebook shows a bar once two seconds have passed."""
+    """All results in order. With `progress` None, a terminal or notebook shows a bar after `QUIET_SECONDS`."""
     client = _client()
     results: Any = on_threads(function, tasks, n_jobs) if client is None else _on_dask(client, function, tasks)
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
@@ -115,7 +117,9 @@ def run(
         from tqdm import tqdm  # The text bar needs no widgets, and redraws itself in Jupyter too.
 
         shape = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-        return list(tqdm(results, title, len(tasks), leave=False, delay=0 if progress else 2, bar_format=shape))
+        return list(
+            tqdm(results, title, len(tasks), leave=False, delay=0 if progress else QUIET_SECONDS, bar_format=shape)
+        )
 
 
 def study(

@@ -169,7 +169,8 @@ def report(name: str, resampler: Resampler, values: Floats, redrawn: Ints) -> li
     for stratum, count in zip(resampler.strata, redrawn, strict=True):
         if count:
             share, where = count / (count + len(values)), "" if stratum.name is None else f" of {stratum.name!r}"
-            notes.append(f"{name}: {count:,} resamples{where} ({share:.1%}) had no donors and were redrawn.")
+            noun, verb = ("resample", "was") if count == 1 else ("resamples", "were")
+            notes.append(f"{name}: {count:,} {noun}{where} ({share:.1%}) had no donors and {verb} redrawn.")
             if share > MANY_REDRAWS:
                 advice = " The interval leaves such samples out. Consider weights='bayesian' or a wider restriction."
                 warnings.warn(notes[-1] + advice, DataWarning, stacklevel=3)

@@ -119,7 +119,7 @@ class Sampler:
                 law.expect(served[step] or len(chain.rows))
             width = -(-draws // -(-draws // _DRAWS)) if laws else draws
             work = sum(law.work for law in laws.values())
-            values = len(chain.pattern) + np.count_nonzero(~chain.pattern) * width
+            values = len(chain.pattern) + int((~chain.pattern).sum()) * width
             most = max(min(_VALUES // values, _WEIGHTS // max(work * width, 1)), 1)
             size = -(-len(cases.rows) // -(-len(cases.rows) // most))
             for start in range(0, len(cases.rows), size):
@@ -165,7 +165,8 @@ class Sampler:
         self, chain: Chain, route: Route, laws: dict[Step, Conditional], history: History, means: bool
     ) -> dict[int, Floats]:
         """Draw each missing variable in turn, given the observed ones and those already drawn."""
-        departure, result, jumped, restore = self.departure, {}, False, None
+        departure, jumped, restore = self.departure, False, None
+        result: dict[int, Floats] = {}
         for at, move in enumerate(route):
             step, out = move[0][1], history.drawn[at]
             target, delta = step.target, departure.delta.get(step.target, 0.0)

@@ -15,6 +15,7 @@ from .streams import uniform
 NEVER = 1e290
 """The cost of a mismatch that a kernel forbids. It is finite so that sums and differences stay numbers."""
 LARGEST, _MARGIN = 1e130, 100.0
+Indices = np.typing.NDArray[np.uint32]
 
 
 @inlined
@@ -32,6 +33,59 @@ def inherit(carry: Ints, y: Floats, replicate: Ints, donor: Ints, expected: Floa
             kept = carry[np.uint64(donor[i, v])]
             donor[i, v] = kept
             expected[i, v] = y[b, np.uint64(max(kept, 0))]
+
+
+@inlined
+def _columns_that_count(metric: Floats, used: Ints) -> tuple[int, int]:
+    """List in `used` the columns that cost something, the continuous first. Return how many those are, and all."""
+    continuous = 0
+    for j in range(len(metric)):
+        used[continuous] = j
+        continuous += metric[j, 0] > 0
+    columns = continuous
+    for j in range(len(metric)):
+        if metric[j, 0] == 0 and metric[j, 1] > 0:
+            used[columns] = j
+            columns += 1
+    return continuous, columns
+
+
+@inlined
+def _enqueue(donor: Ints, start: int, stop: int, shared: bool, case: Indices, place: Indices) -> int:
+    """List the draws that need weights, by case and by place among all draws. With `shared`, one for each case."""
+    waiting, draws = 0, donor.shape[1]
+    for i in range(start, stop):
+        before = waiting
+        if shared:
+            place[waiting] = i * draws
+            waiting += 1
+        else:
+            for v in range(draws):
+                place[np.uint64(waiting)] = i * draws + v
+                waiting += donor[np.uint64(i), v] < 0
+        for q in range(waiting - before):
+            case[np.uint64(before + q)] = i
+    for q in range(waiting, waiting + WIDTH - 1):  # Idle lanes repeat the first.
+        case[q], place[q] = case[0], place[0]
+    return waiting
+
+
+@inlined
+def _count_below(total: Floats, lane: int, donors: int, goals: Floats, draws: int) -> None:
+    """Replace each of the first `draws` goals by the number of one lane's running totals that it has passed."""
+    if donors <= 8 * min(draws, WIDTH):
+        for part in range(len(goals)):
+            goal, count = load(goals, part), filled(0.0)
+            for e in range(donors - 1):
+                count = if_less(goal, total[e, lane], count, count + 1.0)
+            store(goals, part, count)
+        return
+    for v in range(draws):  # With many donors, bisection is quicker.
+        found, span = 0, donors
+        while span > 1:
+            found += span // 2 * (total[np.uint64(found + span // 2 - 1), lane] <= goals[v // WIDTH, v % WIDTH])
+            span -= span // 2
+        goals[v // WIDTH, v % WIDTH] = found
 
 
 @compiled
@@ -72,19 +126,12 @@ def scan(
         while stop < cases and replicate[stop] == b:
             stop += 1
 
-        # Donors that the replicate lacks drop out, as do columns that cost nothing. Continuous columns come first.
-        m = continuous = columns = 0
+        # Donors that the replicate lacks drop out.
+        m = 0
         for e in range(donors):
             present[m], base[m], value[m] = e, -log_mass[b, e], y[b, e]
             m += log_mass[b, e] > -np.inf
-        for j in range(k):
-            if metric[b, j, 0] > 0:
-                used[continuous] = j
-                continuous = columns = continuous + 1
-        for j in range(k):
-            if metric[b, j, 0] == 0 and metric[b, j, 1] > 0:
-                used[columns] = j
-                columns += 1
+        continuous, columns = _columns_that_count(metric[b], used)
         shared = True  # Whether all draws of a case have the same weights, as at its first step.
         for c in range(columns):
             low, high = np.inf, -np.inf
@@ -94,24 +141,11 @@ def scan(
             ends[c, 0], ends[c, 1] = low, high
             shared &= slot[given[used[c]]] < 0
 
-        waiting = 0
-        for i in range(start, stop):
-            before = waiting
-            if shared:
-                place[waiting] = i * draws
-                waiting += 1
-            else:
-                own, offset = donor[i], i * draws
-                for v in range(draws):
-                    place[np.uint64(waiting)] = offset + v
-                    waiting += own[v] < 0
-            for q in range(waiting - before):
-                case[np.uint64(before + q)] = i
-        for q in range(waiting, waiting + WIDTH - 1):  # Idle lanes repeat the first.
-            case[q], place[q] = case[0], place[0]
-
+        waiting = _enqueue(donor, start, stop, shared, case, place)
         for first in range(0, waiting, WIDTH):
             size = min(WIDTH, waiting - first)
+
+            # Each lane's history, in the units of its costs.
             for c in range(columns):
                 column = given[used[c]]
                 source = slot[column]
@@ -130,6 +164,7 @@ def scan(
                 outside = outside + (x - inside) * (x - inside)
             outliers = continuous if any_positive(outside) else 0
 
+            # Each donor's cost.
             least = filled(np.inf)
             for e in range(m):
                 cost = filled(base[e])
@@ -169,19 +204,7 @@ def scan(
                         continue
                     for v in range(draws):
                         all_u[v] = uniform(key, v) * everything
-                    if m <= 8 * min(draws, WIDTH):
-                        for part in range(len(u)):
-                            goal, count = load(u, part), filled(0.0)
-                            for e in range(m - 1):
-                                count = if_less(goal, total[e, q], count, count + 1.0)
-                            store(u, part, count)
-                    else:
-                        for v in range(draws):
-                            found, span = 0, m
-                            while span > 1:
-                                found += span // 2 * (total[np.uint64(found + span // 2 - 1), q] <= all_u[v])
-                                span -= span // 2
-                            all_u[v] = found
+                    _count_below(total, q, m, u, draws)
                     for v in range(draws):
                         donor[i, v] = present[np.uint32(np.int32(all_u[v]))]
                 continue

@@ -49,7 +49,7 @@ def normal(key: np.uint64, i: int) -> float:
 
 def root(seed: int) -> Keys:
     """The stream of a seed, as an array of one key."""
-    return np.random.SeedSequence(seed).generate_state(1, np.uint64)
+    return np.random.SeedSequence(seed).generate_state(1, np.uint64).astype(np.uint64)
 
 
 def spawn(keys: Keys, labels: int | Ints) -> Keys:

@@ -93,7 +93,7 @@ class Trial:
         table = self.table
         rows = np.flatnonzero(~np.isnan(table.values[:, : self.baseline + 1]).any(axis=1))
         z = [r for j in range(self.baseline + 1) for r in table.regressors(j, table.values[rows, j])]
-        arms = [np.isin(rows, arm.rows) * 1.0 for arm in self.arms]
+        arms: list[Floats] = [np.isin(rows, arm.rows).astype(float) for arm in self.arms]
 
         def rank(columns: list[Floats]) -> int:
             return int(np.linalg.matrix_rank(np.array([x / (np.abs(x).max(initial=0) or 1) for x in columns]).T))
@@ -112,7 +112,11 @@ class Trial:
             each = amount if isinstance(amount, Mapping) else {self.table.name(j): amount for j in self.visits}
             for visit, value in each.items():
                 j = visits[arguments.choice("visit", visit, visits)]
-                if arguments.number(what, value):
+                if abs(arguments.number(what, value)) > 1e100:
+                    raise InputError(
+                        f"A {what} of {value:g} is too large to compute with. Use the outcome's own scale."
+                    )
+                if value:
                     if what == "delta" and self.table.levels[j]:
                         raise InputError(f"Visit {visit!r} is categorical and cannot be shifted. Use tilt, not delta.")
                     result[self.place(name)][j] = float(value)
