@@ -22,7 +22,8 @@ arguments <- commandArgs(TRUE); suppressMessages(library(mice)); set.seed(0)
 long <- read.csv(arguments[1]); sets <- split(long[-1], long$set)
 invisible(mice(sets[[1]], m = 1, printFlag = FALSE))
 seconds <- system.time(fits <- lapply(sets, mice, m = as.integer(arguments[2]), printFlag = FALSE))[["elapsed"]]
-write.csv(do.call(rbind, lapply(fits, function(fit) complete(fit, "long")[names(long)[-1]])), arguments[1], row.names = FALSE)
+completed <- lapply(fits, function(fit) complete(fit, "long")[names(long)[-1]])
+write.csv(do.call(rbind, completed), arguments[1], row.names = FALSE)
 cat(seconds)
 """
 
