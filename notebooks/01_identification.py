@@ -335,8 +335,8 @@ blends = {name: pmm.fit(sample, **how).extrapolation_pdf([0, 1, 1], "100") for n
 pd.DataFrame({"density": blends}).round(4)
 
 # %% [markdown]
-# Each blend lies halfway between its parts. An average over orders always does. A mixture is made step by step, so it
-# does only because AC and CC differ here in just one step.
+# Each blend lies halfway between its parts. An even average over orders always does. A mixture is made step by step,
+# so it does only because AC and CC differ here in just one step.
 #
 # ## Exercises
 #
@@ -353,7 +353,8 @@ pd.DataFrame({"density": blends}).round(4)
 # assert is_ac(4, 6) and not is_ac(3, 6)
 # ```
 # </details>
-#
+
+# %% [markdown]
 # **Exercise 2.** In the yes/no population, let leaving depend on the *next* value. Which way does AC's estimate of
 # $P(X_3 = 1)$ err?
 #
@@ -367,7 +368,8 @@ pd.DataFrame({"density": blends}).round(4)
 # assert rebuilt @ last_is_yes < sizes @ last_is_yes / sizes.sum() - 0.05
 # ```
 # </details>
-#
+
+# %% [markdown]
 # **Exercise 3.** Write NC as a `DonorTimes` rule, and check it against the built-in one.
 #
 # <details><summary>Solution</summary>

@@ -244,7 +244,8 @@ gaps
 # assert np.isclose(predicted(1e4), donors.X3.mean())
 # ```
 # </details>
-#
+
+# %% [markdown]
 # **Exercise 2.** Compute $\hat F(x, 110)$ at $x = (1, 1, 0.5)$ from `donor_weights`, and compare it with `model.cdf`.
 #
 # <details><summary>Solution</summary>
@@ -258,7 +259,8 @@ gaps
 # assert np.isclose(by_hand, model.cdf([1, 1, 0.5], "110"))
 # ```
 # </details>
-#
+
+# %% [markdown]
 # **Exercise 3.** `surrogate="gaussian"` fits one normal distribution to each pattern, as Little (1993) did. Should it
 # beat the kernel here?
 #

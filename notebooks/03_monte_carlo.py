@@ -319,7 +319,8 @@ pd.DataFrame(comparison).round(4)
 # assert abs(np.mean(means) - pmm.fit(data, "NC").estimate("mean", 5000).X3) < 4 * stats.sem(means)
 # ```
 # </details>
-#
+
+# %% [markdown]
 # **Exercise 2.** For which of the mean and the correlation does `average=True` change nothing?
 #
 # <details><summary>Solution</summary>
@@ -331,7 +332,8 @@ pd.DataFrame(comparison).round(4)
 # assert not np.allclose(model.estimate("correlation"), model.estimate("correlation", average=True))
 # ```
 # </details>
-#
+
+# %% [markdown]
 # **Exercise 3.** By how much does the kernel noise inflate the variance of X3, compared with Wang and Chen's draws?
 #
 # <details><summary>Solution</summary>

@@ -263,7 +263,8 @@ pd.DataFrame({weights: resampled(weights) for weights in ["multinomial", "bayesi
 # assert np.allclose(ends, boot.to_frame(level=0.9).loc["X3", ["lower", "upper"]])
 # ```
 # </details>
-#
+
+# %% [markdown]
 # **Exercise 2.** Keep halving the bandwidth of 0.5. What happens to the gap between NC's smoothed target and the
 # truth?
 #
@@ -278,7 +279,8 @@ pd.DataFrame({weights: resampled(weights) for weights in ["multinomial", "bayesi
 # assert np.allclose(left[[0, -1]], [1 / 3, 1 / 4], atol=0.01)
 # ```
 # </details>
-#
+
+# %% [markdown]
 # **Exercise 3.** Why not resample within each pattern, so that no donor group is ever lost? Consider the mean of X1.
 #
 # <details><summary>Solution</summary>
