@@ -259,7 +259,7 @@ def _sample(args: Namespace, wide: pd.DataFrame, covariates: list[Any], visits: 
         result = bootstrap(model, Mean(visits), cluster=cluster, **_pick(args, _BOOTSTRAP))
         frame = result.to_frame(simultaneous=args.simultaneous).assign(mc_error=result.mc_error.to_numpy())
         frames.append(pd.DataFrame({"restriction": name, "visit": visits}).join(frame.reset_index(drop=True)))
-        notes += result.notes
+        notes += [note for note in result.notes if note not in notes]
     table = pd.concat(frames, ignore_index=True)
     settings = {"restrictions": ", ".join(names), "covariates": covariates or None, "cluster": args.cluster}
     settings |= {key: value for key, value in result.settings.items() if key not in ("functional", "restriction")}

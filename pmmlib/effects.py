@@ -54,6 +54,7 @@ class Effects(Result):
         self.redrawn = pd.DataFrame([redrawn for _, redrawn in results], names, [s.name for s in resampler.strata])
         for name, result in zip(names, results, strict=True):
             self.notes += resampling.report(name, resampler, *result)
+        self.notes += resampler.caveats(settings["surrogate"])
         if any(chain.reference for analysis in analyses for plan in analysis.plans for chain in plan.chains):
             self.notes.append(
                 "Reference-based restrictions are an extension of the paper. Their variance is the frequentist one, "

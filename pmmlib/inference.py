@@ -108,7 +108,8 @@ def bootstrap(
     Parameters
     ----------
     method : "percentile", "basic", "normal" or "t". The last runs `inner` replicates within each replicate.
-    weights : "multinomial", or "bayesian" for Dirichlet weights, which never lose a donor.
+    weights : "multinomial", or "bayesian" for Dirichlet weights, which never lose a donor but, with kernels, tend to
+        give intervals that are too narrow.
     cluster : a label for each row. Whole clusters are then resampled.
     average : use Remark 6's estimator.
     progress : whether to show a bar. By default, on a long run in a terminal or notebook.
@@ -132,6 +133,7 @@ def bootstrap(
         "inner": inner if method == "t" else None,
     }
     notes = model.notes + resampling.report(model.settings["restriction"], resampler, values, redrawn)
+    notes += resampler.caveats(settings["surrogate"])
     frame = pd.DataFrame(values, columns=estimate.index)
     return Bootstrap(estimate, frame, mc_error, int(redrawn.sum()), settings, notes, errors if errors.size else None)
 

@@ -71,6 +71,11 @@ class Resampler:
             strata.append(Stratum(name, rows, unit, np.arange(len(distinct))))
         return cls(strata, root(seed), whole)
 
+    def caveats(self, surrogate: str) -> list[str]:
+        """What a result's reader must know about these weights."""
+        narrow = "Bayesian weights never remove a nearest donor, so with kernels the intervals tend to be too narrow."
+        return [narrow] if surrogate == "kde" and not self.whole else []
+
     def within(self, batch: Batch, b: int) -> "Resampler":
         """A resampler of one replicate, for the nested bootstrap."""
         strata = []
@@ -172,7 +177,7 @@ def report(name: str, resampler: Resampler, values: Floats, redrawn: Ints) -> li
             noun, verb = ("resample", "was") if count == 1 else ("resamples", "were")
             notes.append(f"{name}: {count:,} {noun}{where} ({share:.1%}) had no donors and {verb} redrawn.")
             if share > MANY_REDRAWS:
-                advice = " The interval leaves such samples out. Consider weights='bayesian' or a wider restriction."
+                advice = " The interval leaves them out. Use a wider restriction, or check with weights='bayesian'."
                 warnings.warn(notes[-1] + advice, DataWarning, stacklevel=3)
     if undefined := np.count_nonzero(~np.isfinite(values).all(axis=1)):
         notes.append(f"{name}: a value is undefined in {undefined:,} replicates, and its interval uses the others.")

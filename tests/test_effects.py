@@ -228,3 +228,10 @@ def test_no_donors_names_the_arm_pattern_and_variable(trial):
 def test_mistakes_get_a_clear_error(trial, change, options, message):
     with pytest.raises(pmm.InputError, match=message):
         quick(change(trial) if change else trial, **options)
+
+
+def test_bayesian_weights_lose_no_donor_and_state_their_limit(trial):
+    effects = quick(trial, restrictions="NC", gaps="nearest", weights="bayesian", replicates=200)
+    assert not effects.redrawn.any(axis=None)
+    assert "too narrow" in " ".join(effects.notes)
+    assert "too narrow" not in " ".join(quick(trial, weights="bayesian", surrogate="gaussian").notes)
