@@ -5,7 +5,8 @@ A draw is plane(x) + curve(x) + a donor's residual.
 - The plane is least squares on the step's donors, with a ridge only where they are fewer than three for each slope.
 - The curve is a local-linear fit of the plane's residuals in at most three continuous variables. Variables enter one
   at a time, with 1, 2 or 4 times their kernel bandwidth, and only by lowering the leave-one-out error by a standard
-  error. The plane is then refitted beside the curve (Speckman 1988). With no such variable this is a linear model.
+  error. For the latest variable, which in a trial says most, any gain will do. The plane is then refitted beside the
+  curve (Speckman 1988). With no such variable this is a linear model.
 - The residual comes from any donor, or from a nearby one where the same test finds that its size varies. It is
   centred among those donors, so it moves no mean, and no kernel noise is added.
 """
@@ -107,7 +108,7 @@ class LocalLinearConditional(Conditional):
                     new = (scored - self._left_out(y, trial, slopes, stride)) ** 2
                     gain = ((loss - new) * weights).sum(axis=1)
                     error = np.linalg.norm((loss - new - gain[:, None]) * weights, axis=1)
-                    won |= free & (gain > error)
+                    won |= free & (gain > (0 if slopes and j == h.shape[1] - 1 else error))
                     better = free & (gain > best_gain)
                     best[better], best_loss[better], best_gain[better] = trial[better], new[better], gain[better]
             scale[won], loss[won], searching = best[won], best_loss[won], won

@@ -49,7 +49,7 @@ def _smooth(
     z0, z1, z2, count, value = here[0], here[1], here[2], here[3], here[4]
     used, factor, ends = np.zeros(3, np.int64), np.zeros(3), np.empty((3, 2, _EDGE))
     point, centre = np.zeros(3), np.zeros(3)
-    last, m, padded = -1, 0, 0
+    last, m, a, padded = -1, 0, 0, 0
     for q in range(len(x)):
         b = replicate[q]
         if b != last:  # Gather this replicate's donors, in units of the bandwidths.
@@ -84,7 +84,11 @@ def _smooth(
         sharpness, enough = 0.5, math.sqrt(m)
         for _ in range(2):
             s = sy = s0 = s1 = s2 = s00 = s01 = s02 = s11 = s12 = s22 = t0 = t1 = t2 = 0.0
-            for e in range(padded):
+            for e in range(padded if a == 1 else 0):  # One variable is the usual case, and twice as quick by itself.
+                d0 = z0[e] - c0
+                w = count[e] * exp_minus(sharpness * d0 * d0) * (e != left_out)
+                s, sy, s0, s00, t0 = s + w, sy + w * value[e], s0 + w * d0, s00 + w * d0 * d0, t0 + w * d0 * value[e]
+            for e in range(0 if a == 1 else padded):
                 d0, d1, d2 = z0[e] - c0, z1[e] - c1, z2[e] - c2
                 w = count[e] * exp_minus(sharpness * (d0 * d0 + d1 * d1 + d2 * d2)) * (e != left_out)
                 w0, w1, w2, v = w * d0, w * d1, w * d2, value[e]
