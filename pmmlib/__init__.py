@@ -1,6 +1,6 @@
 """Missing-data analysis by nonparametric pattern-mixture models (Chen and Sadinle, arXiv:1904.11085)."""
 
-from . import datasets
+from . import datasets, populations
 from .effects import treatment_effects
 from .errors import DataWarning, InputError, NoDonorsError
 from .functionals import Correlation, EstimatingEquation, Mean, Proportion, Quantile, Regression, Variance
@@ -36,6 +36,7 @@ __all__ = [
     "density_band",
     "fit",
     "plot_patterns",
+    "populations",
     "read_trial",
     "study",
     "tipping_point",
