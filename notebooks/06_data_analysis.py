@@ -81,8 +81,8 @@ out.figure(fig, "dropout")
 #
 # ## What would their scores have been?
 #
-# Each arm is completed by itself, a visit at a time. A patient who lacks visit $s$ takes the score of a *donor* $i$ who
-# has it, plus a little kernel noise. Donors with a like history are the likeliest to be chosen:
+# Each arm is completed separately, a visit at a time. A patient who lacks visit $s$ takes the score of a *donor* $i$
+# who has it, plus a little kernel noise. Donors with a like history are the likeliest to be chosen:
 #
 # $$W_i \propto \prod_{j<s} K\!\left(\frac{x_j - X_{ij}}{h_j}\right),$$
 #
@@ -97,7 +97,7 @@ out.figure(fig, "dropout")
 # No data can tell which is right ([notebook 1](01_identification.ipynb)), so we try each. With $\mu_{j,A}$ an arm's
 # mean in week $j$ under restriction $A$, an effect is a difference such as
 # $\mu^{\text{risperidone}}_{j,A} - \mu^{\text{haloperidol}}_{j,A}$. Its 95% interval comes from resampling the patients
-# of each arm ([notebook 4](04_bootstrap.ipynb)). This is the paper's Figure 4.
+# of each arm ([notebook 4](04_bootstrap.ipynb)). Here is the paper's Figure 4, drawn from our data.
 
 # %%
 settings = {
@@ -176,9 +176,9 @@ pd.concat({name: table.loc[main, ["se", "lower", "upper"]] for name, table in bo
 
 # %% [markdown]
 # **On the extract**, only NC needs redraws, in about 6% of the haloperidol resamples. The Bayesian intervals
-# still include zero. They are narrower, but so they are under AC, which redraws nothing, so the redraws are not the
-# main reason. A patient's nearest donor keeps most of the kernel weight unless it is left out altogether, and Bayesian
-# weights never leave it out. We keep the paper's bootstrap, which is the more cautious.
+# still include zero. They are narrower even under AC, which redraws nothing, so the redraws are not the main reason.
+# More likely it is that a patient's nearest donor keeps most of the kernel weight unless it is left out altogether,
+# and Bayesian weights never leave it out. We keep the paper's bootstrap, which is the more cautious.
 #
 # ## Which of the paper's findings come out again?
 #
@@ -190,7 +190,7 @@ for contrast, rows in final.groupby("contrast"):
     sides = np.select([rows.upper < 0, rows.lower > 0], ["lies below zero", "lies above zero"], "includes zero")
     under = rows.reset_index().groupby(sides).restriction.agg(", ".join)
     verdicts = "; ".join(f"{side} under {names}" for side, names in under.items())
-    say(f"{contrast}: estimates from {rows.estimate.min():.1f} to {rows.estimate.max():.1f}; the interval {verdicts}.")
+    say(f"{contrast}: about {rows.estimate.mean():.0f}. The interval {verdicts}.")
 
 holds = (final.loc[main].upper < 0).all()
 if simulated:
@@ -211,12 +211,12 @@ else:
 # So the extract does not show that risperidone is the better drug. Nor does it contradict the paper, since its
 # intervals also allow an advantage of 15 points. It has only 50 patients in an arm, and perhaps another dose.
 #
-# Both drugs do beat placebo in week 8, under all three restrictions. But the arms were named partly from their observed
-# means, so the *order* of the three is no independent confirmation of anything.
+# **On the extract**, both drugs do beat placebo in week 8, under all three restrictions. But the arms were named partly
+# from their observed means, so the *order* of the three, and the sign in the table, is no independent confirmation.
 #
-# All three restrictions take donors from patients who were still in the trial. [Notebook 8](08_sensitivity.ipynb) asks
-# what happens if those who left did worse than any such donors suggest, and [notebook 7](07_your_own_trial.ipynb) takes
-# the analysis to a file of your own.
+# All three restrictions take donors from patients who were still in the trial. [Notebook 8](08_sensitivity.ipynb) asks,
+# of another trial, what happens if those who left did worse than any such donors suggest.
+# [Notebook 7](07_your_own_trial.ipynb) takes the analysis to a file of your own.
 #
 # ## Exercises
 #

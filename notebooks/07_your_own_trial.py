@@ -163,7 +163,7 @@ out.figure(checks.plot(), "imputations")
 # differences that you cannot explain, and for values that the scale does not allow.
 #
 # **In Beat the Blues** the trouble lies with NC. One of its steps rests on a single donor in effect, which is why
-# its month 6 is so unsteady. AC and CC flag just one patient. Even there, one patient's draw comes from about two
+# its month 6 is so unsteady. AC and CC each flag just one patient. Even there, a draw comes from about two
 # donors, so exercise 2 checks the result with a wider kernel. The picture is for AC: those who left the therapy get
 # higher scores than those who stayed, and kernel noise takes some draws just below the scale's zero.
 #
@@ -180,6 +180,8 @@ parts = {"one visit": single[["estimate", "lower", "upper", "p_value"]], "all vi
 pd.concat(parts, axis=1).round(3)
 
 # %% [markdown]
+# **In Beat the Blues**, covering four visits at once widens each interval by about a quarter.
+#
 # ## How many patients respond?
 #
 # Clinicians often ask for a rate, such as the share whose score at least halves. The method completes whole
@@ -264,6 +266,7 @@ except pmm.NoDonorsError as error:
 # - `gaps="nearest"` keeps NC wherever it has donors, and elsewhere uses the nearest patterns that exist.
 #
 # Some patterns have one child, whom many resamples would lose, so we use the Bayesian bootstrap, which loses nobody.
+# Its intervals tend to be on the narrow side.
 
 # %%
 choices = {"AC": ("AC", None), "NC, fill": ("NC", "fill"), "NC, nearest": ("NC", "nearest")}

@@ -69,8 +69,8 @@ mar = analyse()
 week_6(mar).round(3)
 
 # %% [markdown]
-# **In the real trial** a quarter of each arm is missing in week 6. Under MAR the drug lowers the score by 2.8 points,
-# and the interval excludes zero. That is the conclusion to test.
+# **In the real trial** a quarter of each arm is missing in week 6, all through dropout. Under MAR the drug lowers the
+# score by 2.8 points, and the interval excludes zero. That is the conclusion to test.
 #
 # ## What if those who left the drug did worse?
 #
@@ -86,7 +86,7 @@ week_6(mar).round(3)
 # %%
 spread = trial.groupby("arm")[6].std().mean()
 step = round(spread / 8)  # the grids span about one standard deviation, whatever the scale
-deltas = step * np.arange(9)
+deltas = step * np.arange(0, 9, 2)
 ways = {"added afterwards": False, "carried": True}
 tipping = {way: pmm.tipping_point(mar, deltas, carry=carry, progress=False) for way, carry in ways.items()}
 
@@ -108,7 +108,7 @@ out.table(pd.concat(curves, names=["way"]), "delta")
 share = trial.loc[trial.arm == "drug", 6].isna().mean()
 end_error = week_6(mar).se.item() * np.sqrt(0.025 * 0.975 / replicates) / stats.norm.pdf(1.96)
 say(f"{share:.0%} of the drug arm is missing in week 6. That week's scores have a standard deviation of {spread:.1f}.")
-say(f"With {replicates} replicates, a tipping point has a Monte Carlo error of up to about {end_error / share:.1f}.")
+say(f"With {replicates} replicates, that tipping point has a Monte Carlo standard error of {end_error / share:.1f}.")
 
 # %% [markdown]
 # **In the real trial** the conclusion tips at about 2 points: a little more if added afterwards, a little less if
@@ -120,7 +120,7 @@ say(f"With {replicates} replicates, a tipping point has a Monte Carlo error of u
 # Those who left the placebo may have done worse too. Give each arm its own $\delta$, added afterwards.
 
 # %%
-grid = step * np.arange(-6, 9, 2)
+grid = step * np.arange(-4, 9, 2)
 both = pmm.tipping_point(mar, deltas=grid, control_deltas=grid, progress=False)
 out.table(both.to_frame(), "map")
 fig = both.plot()
@@ -147,7 +147,7 @@ out.figure(fig, "map")
 # having left by $e^\lambda$. We tilt the drug arm alone.
 
 # %%
-tilts = (np.linspace(0, 0.4, 9) / step).round(4)
+tilts = (np.linspace(0, 0.4, 5) / step).round(4)
 tilted = pd.concat([week_6(analyse(tilt={"drug": tilt})) for tilt in tilts]).set_axis(pd.Index(tilts, name="tilt"))
 out.table(tilted, "tilt")
 
@@ -240,11 +240,13 @@ points = {f"δ {way}": found.delta for way, found in tipping.items()} | {"a tilt
 if week_6(mar).upper.item() >= 0:
     say(f"In {source}, the interval does not lie below zero even under MAR, so there is no benefit to overturn.")
 else:
-    say(f"In {source}, the drug's benefit under MAR stops being significant at the 5% level with:")
+    say(f"In {source}, the interval for the drug's benefit reaches zero with:")
     for name, point in points.items():
         say(f"- {name}: " + ("no value on the grid" if point is None else f"{point:.2g}"))
     held = strategies.upper < 0
-    say(f"It holds under: {', '.join(held.index[held])}.", f"It fails under: {', '.join(held.index[~held]) or 'none'}.")
+    say(f"It stays below zero under: {', '.join(held.index[held])}.")
+    if not held.all():
+        say(f"It does not under: {', '.join(held.index[~held])}.")
 
 # %% [markdown]
 # **In the real trial**, then, not very wrong. The benefit survives the loss of the drug at dropout, narrowly. It is no

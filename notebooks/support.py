@@ -81,7 +81,7 @@ def _lettering(fig: Figure) -> list[tuple[str, list[int]]]:
     texts = [text for text in fig.findobj(Text) if text.get_visible() and text.get_text()]
     found = [(text.get_text(), Text.get_window_extent(text)) for text in texts]
     found += [("legend", legend.get_window_extent()) for legend in fig.findobj(Legend)]
-    return [(words, box.extents.round().astype(int).tolist()) for words, box in found if np.isfinite(box.extents).all()]
+    return [(words, [round(float(x)) for x in box.extents]) for words, box in found if np.isfinite(box.extents).all()]
 
 
 class Output:
