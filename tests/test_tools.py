@@ -160,6 +160,12 @@ def test_missing_parameter_and_empty_solution_turn_red(source):
     assert convention_problems(source) == ["the parameters cell lacks seed", "solution 1 asserts nothing"]
 
 
+def test_parameter_that_papermill_cannot_read_turns_red(source):
+    edit(source, "scale = 1.0", "scale = 1.0  # <= 2")
+    (problem,) = convention_problems(source)
+    assert "cannot read the parameter scale" in problem
+
+
 def test_run_replaces_only_what_really_changed(root):
     before = committed(root)
     set_library(root, point=1.002, slope=3.0)

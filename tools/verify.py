@@ -8,6 +8,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import nbformat
+from papermill.translators import PythonTranslator
 
 from .compare import difference, results
 from .execute import kernel_environment
@@ -50,6 +51,10 @@ def convention_problems(source: Path) -> list[str]:
     """What the notebook lacks of the parameters and exercises that all must have."""
     notebook = read_source(source)
     problems = [f"the parameters cell lacks {name}" for name in sorted({"seed", "output_dir"} - parameters(notebook))]
+    cells = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", [])]
+    seen = {parameter.name for cell in cells[:1] for parameter in PythonTranslator.inspect(cell)}
+    for name in sorted(parameters(notebook) - seen):
+        problems.append(f"papermill cannot read the parameter {name}: give it a line of its own, with one '='")
     answers = solutions(notebook)
     if len(answers) < 2:
         problems.append(f"it needs two or more exercises with folded solutions and has {len(answers)}")
