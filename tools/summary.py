@@ -39,6 +39,9 @@ def draw_summary(table: pd.DataFrame, plot: dict[str, Any], simulated: bool) -> 
                     ax.vlines(at, rows[plot["lower"]], rows[plot["upper"]], color=ink, linewidth=1)
             ax.set_xticks(range(len(ticks)), map(str, ticks))
             ax.set(xlabel=x, title="\n".join(f"{name}: {value}" for name, value in zip(panels, key, strict=True)))
+        if "lower" in plot and "upper" in plot and table[plot["lower"]].min() < 0 < table[plot["upper"]].max():
+            for ax in axes:
+                ax.axhline(0, color="grey", linewidth=0.8, zorder=0)
         axes[0].set_ylabel(", ".join([y, *(f"{column} {value}" for column, value in where.items())]))
         if colour:
             fig.legend(*axes[0].get_legend_handles_labels(), title=colour, loc="outside right center")
