@@ -133,7 +133,7 @@ def bootstrap(
         "inner": inner if method == "t" else None,
     }
     notes = model.notes + resampling.report(model.settings["restriction"], resampler, values, redrawn)
-    notes += resampler.caveats(settings["surrogate"])
+    notes += resampler.caveats(model.settings["surrogate"])
     frame = pd.DataFrame(values, columns=estimate.index)
     return Bootstrap(estimate, frame, mc_error, int(redrawn.sum()), settings, notes, errors if errors.size else None)
 

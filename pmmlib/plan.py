@@ -157,7 +157,7 @@ class Plan:
         """A description of each step that has very few donors, the worst first."""
         few = [(int(step.arm.sizes[step.patterns].sum()), step) for step in self._steps.values()]
         return [
-            f"{size} for {self.table.name(step.target)!r}{step.arm.where}"
+            f"{size} for variable {self.table.name(step.target)!r}{step.arm.where}"
             for size, step in sorted(few, key=lambda pair: pair[0])
             if size < FEW_DONORS
         ]

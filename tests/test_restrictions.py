@@ -338,7 +338,7 @@ def test_gaps_options_named_by_the_error_work(patterns):
 
 
 def test_very_few_donors_give_a_warning_and_a_note():
-    with pytest.warns(pmm.DataWarning, match="2 for 'X2'"):
+    with pytest.warns(pmm.DataWarning, match="2 for variable 'X2'"):
         model = pmm.fit(with_patterns(["10", "11"], [8, 2]))
     assert "very few donors" in repr(model)
 
