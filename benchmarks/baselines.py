@@ -71,9 +71,15 @@ def workload(impute: Imputer, arms: list[Array], replicates: int, draws: int) ->
 
 
 def count_weights(arms: list[Array], replicates: int, draws: int) -> int:
-    """How many kernel weights Algorithm 1 asks for in that analysis."""
-    each = (step for sample in resamples(arms, replicates, np.random.default_rng(0)) for step in steps(*sample))
-    return draws * sum(int(rows.sum() * donors.sum()) for _, rows, later in each for _, donors in later)
+    """How many kernel weights that analysis asks for, if a donor who is resampled twice is weighed once."""
+    total = 0
+    for sample, k in resamples(arms, replicates, np.random.default_rng(0)):
+        patients = [row.tobytes() for row in sample]
+        first = np.array([patients.index(patient) == i for i, patient in enumerate(patients)])
+        total += sum(
+            int(rows.sum() * first[donors].sum()) for _, rows, later in steps(sample, k) for _, donors in later
+        )
+    return draws * total
 
 
 def least_squares(data: Array, draws: int, rng: np.random.Generator) -> Array:

@@ -84,9 +84,9 @@ class Bandwidths:
 @compiled
 def _silverman(x: Floats, rows: Ints, counts: Floats) -> Floats:
     """Silverman's rule for the sorted values `x`, each repeated as often as a replicate counts its row."""
-    h, below = np.zeros(len(counts)), np.empty(len(x))
+    h, below = np.empty(len(counts)), np.empty(len(x))
     for b in range(len(counts)):
-        m = mean = squares = 0.0
+        h[b] = m = mean = squares = 0.0
         for i in range(len(x)):
             weight = counts[b, rows[i]]
             m += weight

@@ -127,6 +127,6 @@ def store(context: Any, array: Any, row: Any, lanes: Any) -> Any:
 @inlined
 def rows(count: int) -> Floats:
     """An array (count, WIDTH) that starts on a cache line."""
-    memory = np.zeros(count * WIDTH + 8)
+    memory = np.empty(count * WIDTH + 8)
     start = -np.int64(memory.ctypes.data) % 64 // 8
     return memory[start : start + count * WIDTH].reshape((count, WIDTH))

@@ -54,9 +54,12 @@ def averages(sampler: Sampler, recipe: Streamed, batch: Batch, draws: int, group
             each = np.concatenate([_over_draws(x) for x in features], axis=1) * (cases.weight * width / draws)[:, None]
             return cases.replicate[starts], np.add.reduceat(each, starts)[:, None]
         sums, group = np.zeros((len(starts), groups, len(features))), np.array(block.draws) % groups
+        lanes = np.empty((len(starts), width, len(features)))
         for f, x in enumerate(features):
-            lanes = np.add.reduceat(x * cases.weight[:, None], starts) / sizes[group]
-            np.add.at(sums[..., f].T, group, lanes.T)
+            lanes[..., f] = np.add.reduceat(x * cases.weight[:, None], starts)
+        lanes /= sizes[group, None]
+        for first in range(0, width, groups):  # No group comes twice in such a run of draws.
+            sums[:, group[first : first + groups]] += lanes[:, first : first + groups]
         return cases.replicate[starts], sums
 
     totals = np.zeros(0)

@@ -19,7 +19,7 @@ from .plan import Chain, Plan, Route, Step, one_donor_set
 from .streams import spawn, uniforms
 
 Result = TypeVar("Result")
-_DRAWS, _VALUES, _WEIGHTS = 256, 2**19, 2**27  # The most of each in a block: bounds on memory and on waiting.
+_DRAWS, _VALUES, _WEIGHTS = 256, 2**20, 2**27  # The most of each in a block: bounds on memory and on waiting.
 
 
 class Cases(NamedTuple):

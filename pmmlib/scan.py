@@ -6,6 +6,8 @@ Far outside the donors' range, a continuous cost is taken less a term that all d
 distances would round to one number. Draws are weighed `WIDTH` at a time, one in each lane.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .jit import Bools, Floats, Ints, Keys, compiled, inlined
@@ -112,22 +114,23 @@ def scan(
     """
     cases, draws = donor.shape
     k, donors = z.shape
+    zero: Any = np.intp(0)  # For a literal, Numba would compile each helper a second time.
     present, used = np.empty(donors, np.int64), np.empty(k, np.int64)
     here, base, value, ends = np.empty((donors, k)), np.empty(donors), np.empty(donors), np.empty((k, 2))
     case, place = np.empty(cases * draws + WIDTH, np.uint32), np.empty(cases * draws + WIDTH, np.uint32)
-    total, near, excess, spare = rows(donors), rows(k), rows(k), rows(2)
+    total, near, excess, spare = rows(donors), rows(k), rows(k), rows(zero + 2)
     all_drawn = drawn.reshape((len(drawn), cases * draws))
     all_donors, all_expected = donor.reshape(donor.size), expected.reshape(expected.size)
     u = rows(-(-draws // WIDTH))
     all_u = u.reshape(u.size)
-    stop = 0
+    stop = zero
     while stop < cases:
         start, b = stop, replicate[stop]
         while stop < cases and replicate[stop] == b:
             stop += 1
 
         # Donors that the replicate lacks drop out.
-        m = 0
+        m = zero
         for e in range(donors):
             present[m], base[m], value[m] = e, -log_mass[b, e], y[b, e]
             m += log_mass[b, e] > -np.inf

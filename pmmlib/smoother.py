@@ -45,17 +45,17 @@ def _smooth(
     slopes: bool,
     out: Floats,
 ) -> None:
-    here, place = np.zeros((5, z.shape[1] + 8)), np.empty(z.shape[1], np.int64)
+    here, place = np.empty((5, z.shape[1] + 8)), np.empty(z.shape[1], np.int64)
     z0, z1, z2, count, value = here[0], here[1], here[2], here[3], here[4]
-    used, factor, ends = np.zeros(3, np.int64), np.zeros(3), np.empty((3, 2, _EDGE))
-    point, centre = np.zeros(3), np.zeros(3)
+    used, factor, ends = np.empty(3, np.int64), np.empty(3), np.empty((3, 2, _EDGE))
+    point, centre = np.empty(3), np.empty(3)
     last, m, a, padded = -1, 0, 0, 0
     for q in range(len(x)):
         b = replicate[q]
         if b != last:  # Gather this replicate's donors, in units of the bandwidths.
             last, m, a = b, 0, 0
             for j in range(3):
-                factor[j] = 0.0
+                used[j], factor[j] = 0, 0.0
                 for e in range(_EDGE):
                     ends[j, 0, e], ends[j, 1, e] = np.inf, np.inf
             for j in range(z.shape[0]):
@@ -75,7 +75,7 @@ def _smooth(
                     m += 1
             padded = (m + 7) // 8 * 8
             for e in range(m, padded):
-                count[e] = 0.0
+                z0[e] = z1[e] = z2[e] = count[e] = value[e] = 0.0
         for j in range(3):
             point[j] = x[q, used[j]] * factor[j]
             centre[j] = min(max(point[j], ends[j, 0, _EDGE - 1]), -ends[j, 1, _EDGE - 1])
