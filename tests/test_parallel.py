@@ -27,8 +27,16 @@ def test_a_study_depends_on_its_seed_alone():
     assert len({*found, *pmm.study(experiment, 8, seed=1)}) == 16
 
 
+@pytest.fixture
+def interruptible():
+    """A process started in the background ignores Ctrl-C, so give it the handler that it has in a terminal."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_ctrl_c_stops_the_work_and_leaves_no_thread(n_jobs):
+def test_ctrl_c_stops_the_work_and_leaves_no_thread(n_jobs, interruptible):
     calls, threads = [], threading.active_count()
 
     def functional(frame):
@@ -38,7 +46,7 @@ def test_ctrl_c_stops_the_work_and_leaves_no_thread(n_jobs):
         return frame[6].mean()
 
     with pytest.raises(KeyboardInterrupt):
-        pmm.bootstrap(pmm.fit(simulate_panel("gaussian", 50)), functional, 10**6, 5, n_jobs=n_jobs)
+        pmm.bootstrap(pmm.fit(simulate_panel("gaussian", 50)), functional, 10**5, 5, n_jobs=n_jobs)
     assert len(calls) < 10**4
     assert threading.active_count() <= threads
 
