@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
@@ -46,12 +47,19 @@ def test_ctrl_c_stops_the_work_and_leaves_no_thread(n_jobs, interruptible):
         return frame[6].mean()
 
     with pytest.raises(KeyboardInterrupt):
-        pmm.bootstrap(pmm.fit(simulate_panel("gaussian", 50)), functional, 10**5, 5, n_jobs=n_jobs)
+        pmm.bootstrap(pmm.fit(simulate_panel("gaussian", 50)), functional, 10**5, 5, n_jobs=n_jobs, progress=False)
     assert len(calls) < 10**4
     assert threading.active_count() <= threads
 
 
-def test_a_bar_shows_when_asked_for_and_never_in_a_pipe(monkeypatch):
+@pytest.fixture
+def long_run(monkeypatch):
+    """Any run counts as long, and Jupyter is not loaded."""
+    monkeypatch.setattr("pmmlib.parallel.QUIET_SECONDS", 0)
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+
+
+def test_a_bar_shows_when_asked_for_and_never_in_a_pipe(monkeypatch, long_run):
     model = pmm.fit(simulate_panel("gaussian", 50))
     for progress in (None, False, True):
         monkeypatch.setattr(sys, "stderr", io.StringIO())
@@ -60,12 +68,11 @@ def test_a_bar_shows_when_asked_for_and_never_in_a_pipe(monkeypatch):
 
 
 @pytest.mark.parametrize("where", ["terminal", "jupyter"])
-def test_a_long_run_shows_a_bar_by_itself(where, monkeypatch):
-    monkeypatch.setattr("pmmlib.parallel.QUIET_SECONDS", 0)
+def test_a_long_run_shows_a_bar_by_itself(where, monkeypatch, long_run):
     monkeypatch.setattr(sys, "stderr", io.StringIO())
     monkeypatch.setattr(sys.stderr, "isatty", lambda: where == "terminal")
     if where == "jupyter":
-        monkeypatch.setitem(sys.modules, "ipykernel", sys.modules.get("ipykernel"))
+        monkeypatch.setitem(sys.modules, "ipykernel", ModuleType("ipykernel"))
     pmm.bootstrap(pmm.fit(simulate_panel("gaussian", 50)), replicates=10)
     assert "Bootstrap" in sys.stderr.getvalue()
 
