@@ -16,6 +16,7 @@ from .montecarlo import original, stack
 from .patterns import last_seen, spell
 from .plan import FEW_DONORS, Chain, Step
 from .sampler import Sampler
+from .scan import LARGEST
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -115,5 +116,5 @@ def _nearest(sampler: Sampler, batch: Batch, chain: Chain, step: Step) -> Floats
     if not used.any():
         return np.zeros(len(chain.rows))
     own = _on_donor_scale(sampler, chain, step, table.values[chain.rows])
-    own, donors = (np.clip(x[:, used] / h[used], -1e130, 1e130) for x in (own, table.values[step.donors]))
+    own, donors = (np.clip(x[:, used] / h[used], -LARGEST, LARGEST) for x in (own, table.values[step.donors]))
     return KDTree(donors).query(own)[0] / np.sqrt(used.sum())

@@ -11,6 +11,11 @@ def _number(x: float) -> str:
     return f"{x:.3f}" if x == 0 or 0.01 <= abs(x) < 1e15 else f"{x:.2g}"
 
 
+def in_use(settings: dict[str, Any]) -> dict[str, Any]:
+    """The settings worth showing: all but those that are off."""
+    return {key: value for key, value in settings.items() if value is not None and value is not False}
+
+
 class Result:
     """A result that shows itself, and records its `settings`."""
 
@@ -22,7 +27,7 @@ class Result:
         raise NotImplementedError
 
     def _footer(self) -> list[str]:
-        used = (f"{key}={value}" for key, value in self.settings.items() if value is not None and value is not False)
+        used = (f"{key}={value}" for key, value in in_use(self.settings).items())
         return [", ".join(used), *self.notes]
 
     def __repr__(self) -> str:

@@ -10,7 +10,7 @@ from . import kernels, tree
 from .conditional import Components, Conditional, History, ZeroWeights, normalised
 from .jit import Floats, Ints
 from .plan import Step
-from .scan import NEVER, gather, inherit, scan
+from .scan import LARGEST, NEVER, gather, inherit, scan
 from .streams import add_normals
 from .table import Table
 
@@ -104,7 +104,7 @@ class KernelConditional(Conditional):
         for j, z, (scale, jump, slope) in zip(self.given, self.z, self.metric[0], strict=True):
             own = x[:, j, None]
             if scale > 0:
-                own, z = np.clip(own * scale, -1e130, 1e130), np.clip(z * scale, -1e130, 1e130)
+                own, z = np.clip(own * scale, -LARGEST, LARGEST), np.clip(z * scale, -LARGEST, LARGEST)
                 near = np.clip(own, z.min(), z.max())
                 cost += (near - z) * (2 * own - near - z)
             else:

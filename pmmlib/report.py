@@ -23,7 +23,7 @@ import pandas as pd
 from . import __version__
 from .cells import printable
 from .diagnostics import FAR, Diagnostics
-from .display import _number
+from .display import _number, in_use
 from .errors import DataWarning, InputError
 from .patterns import spell
 from .plan import Arm
@@ -132,12 +132,9 @@ class Report:
     source: dict[str, str] = field(default_factory=dict)
     simulated: bool = False
 
-    def _used(self) -> dict[str, Any]:
-        return {key: value for key, value in self.settings.items() if value is not None and value is not False}
-
     def text(self) -> str:
         """The table with its title, settings and notes."""
-        settings = "; ".join(f"{key}={value}" for key, value in self._used().items())
+        settings = "; ".join(f"{key}={value}" for key, value in in_use(self.settings).items())
         source = f"Data: {self.source['data']}. Patients: {self.source['patients']}."
         footer = (textwrap.fill(printable(line), 110, subsequent_indent="  ") for line in [settings, *self.notes])
         return "\n".join([printable(self.title), printable(source), "", as_text(self.table), "", *footer, ""])
@@ -215,7 +212,7 @@ class Report:
             _tag("h2", "Diagnostics", ' id="diagnostics"'),
             self._donors(),
             _tag("h2", "Settings"),
-            _facts({"command": command} | self._used()),
+            _facts({"command": command} | in_use(self.settings)),
             _tag("h2", "Versions"),
             _facts({"pmmlib": __version__, "Python": platform.python_version()} | libraries),
             "</body></html>\n",
