@@ -46,7 +46,7 @@ _FIGURES = {
 _RESTRICTIONS = {
     r"AC": "AC (available cases): everyone seen at the visits needed donates. For dropout this is missing at random.",
     r"CC": "CC (complete cases): only patients with nothing missing donate.",
-    r"NC": "NC (nearest cases): only those seen at the visits needed and no others donate.",
+    r"NC": "NC (neighbouring cases): only those seen at the visits needed and no others donate.",
     r"\d+NC": "kNC, such as 3NC: donors were seen at no more than k visits beyond those needed.",
     r"CR": "CR (copy reference): dropouts continue like control patients with the same history.",
     r"J2R": "J2R (jump to reference): dropouts lose their arm's advantage over the control at once.",
