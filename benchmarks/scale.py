@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import pmmlib as pmm
-from pmmlib import tree
+from pmmlib.compiled import tree
 
 from .measure import in_fresh_process, machine, seconds, show
 

@@ -109,7 +109,7 @@ def cost_of_a_callable(data: baselines.Array) -> pd.DataFrame:
     }
     runs = {name: partial(run, functional) for name, functional in functionals.items()}
     stacked = np.zeros((data.shape[1], len(data) * DRAWS))
-    runs["building the tables alone"] = lambda: [run.args[0]._table.frame(stacked) for _ in range(REPLICATES)] and None
+    runs["building the tables alone"] = lambda: [run.args[0].table.frame(stacked) for _ in range(REPLICATES)] and None
     return in_turn(runs).rename("seconds").rename_axis("functional").reset_index()
 
 

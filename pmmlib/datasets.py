@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from . import arguments
-from .limits import check_table
+from pmmlib.base import arguments
+from pmmlib.base.limits import check_table
 
 __all__ = [
     "DataUnavailableError",

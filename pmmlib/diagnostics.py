@@ -7,23 +7,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .conditional import Batch
-from .display import Result
-from .distribution import components
-from .errors import DataWarning
-from .jit import Floats
-from .montecarlo import original, stack
-from .patterns import last_seen, spell
-from .plan import FEW_DONORS, Chain, Step
-from .sampler import Sampler
-from .scan import LARGEST
+from pmmlib.base.arrays import Floats, blocks_needed
+from pmmlib.base.display import Result
+from pmmlib.base.errors import DataWarning
+from pmmlib.base.patterns import spell
+from pmmlib.compiled.scan import LARGEST
+from pmmlib.donors.plan import FEW_DONORS
+from pmmlib.donors.steps import Chain, Step
+from pmmlib.sampling.distribution import components
+from pmmlib.sampling.montecarlo import original, stack
+from pmmlib.sampling.plots import plot_imputations
+from pmmlib.sampling.sampler import Sampler
+from pmmlib.surrogates.conditional import Batch
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FAR = 3.0
 """A patient is far when the nearest donor is more than this many bandwidths away, as a root mean square."""
-_POINTS = 200
+_POINTS, _MOST_WEIGHTS = 200, 2**24  # Bounds on how many histories a step's weights are looked at for.
 
 
 class Diagnostics(Result):
@@ -80,30 +82,18 @@ class Diagnostics(Result):
 
     def plot(self, ax: Any = None, restriction: str | None = None) -> "Figure":
         """Observed against imputed values, a panel for each arm, under one restriction (by default the first)."""
-        from .plots import plot_imputations
-
         return plot_imputations(self._completed, restriction, ax)
 
     def _show(self) -> tuple[str, pd.DataFrame]:
         return "Donors of each step", self.steps
 
 
-def _on_donor_scale(sampler: Sampler, chain: Chain, step: Step, x: Floats) -> Floats:
-    """Completed rows as a step sees them: under J2R and CIR, less the gap between the arms."""
-    gap, last = sampler.departure.gap, int(last_seen(chain.pattern))
-    if gap is None or step.arm is sampler.plan.arm or chain.reference == "CR":
-        return x
-    return x - np.where(
-        np.arange(x.shape[1]) < last, gap[0], gap[0, last - 1] if chain.reference == "CIR" and last else 0
-    )
-
-
 def _donors(sampler: Sampler, batch: Batch, chain: Chain, step: Step, draws: Floats) -> dict[str, Any]:
     count = len(step.donors)
     if not sampler.surrogate.product:
         return {"donors": count, "effective": float(count), "effective_overall": float(count)}
-    draws = draws[:: -(-len(draws) * count // 2**24)]
-    weights = components(sampler.conditional(step, batch), _on_donor_scale(sampler, chain, step, draws)).weights
+    draws = draws[:: blocks_needed(len(draws) * count, _MOST_WEIGHTS)]
+    weights = components(sampler.conditional(step, batch), sampler.adjustment.as_donors_see(chain, step, draws)).weights
     each, overall = 1 / (weights**2).sum(axis=1), 1 / (weights.mean(axis=0) ** 2).sum()
     return {"donors": count, "effective": np.median(each), "effective_overall": overall}
 
@@ -115,6 +105,6 @@ def _nearest(sampler: Sampler, batch: Batch, chain: Chain, step: Step) -> Floats
     used = chain.pattern & (table.levels == 0) & (h > 0)
     if not used.any():
         return np.zeros(len(chain.rows))
-    own = _on_donor_scale(sampler, chain, step, table.values[chain.rows])
+    own = sampler.adjustment.as_donors_see(chain, step, table.values[chain.rows])
     own, donors = (np.clip(x[:, used] / h[used], -LARGEST, LARGEST) for x in (own, table.values[step.donors]))
     return KDTree(donors).query(own)[0] / np.sqrt(used.sum())

@@ -5,51 +5,55 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import arguments, distribution
-from .bandwidths import Bandwidths
-from .completed import Completed
-from .diagnostics import Diagnostics
-from .display import Result
-from .errors import InputError
-from .functionals import describe, recipe_for
-from .jit import Floats
-from .montecarlo import Estimator, original, stack
-from .patterns import parse, spell
-from .plan import Arm, Chain, Options, Plan, warn_if_scarce
-from .restrictions import CompleteCase, Gaps, Restriction, as_restriction
-from .sampler import Sampler
-from .surrogates import surrogate_named
-from .table import as_table
+from pmmlib.base import arguments
+from pmmlib.base.arrays import Floats
+from pmmlib.base.display import Result
+from pmmlib.base.errors import InputError
+from pmmlib.base.patterns import parse, spell
+from pmmlib.base.table import as_table
+from pmmlib.diagnostics import Diagnostics
+from pmmlib.donors.arm import Arm
+from pmmlib.donors.plan import Options, Plan, warn_if_scarce
+from pmmlib.donors.restrictions import CompleteCase, Gaps, Restriction, as_restriction
+from pmmlib.donors.steps import Chain
+from pmmlib.sampling import distribution
+from pmmlib.sampling.completed import Completed
+from pmmlib.sampling.functionals import describe, recipe_for
+from pmmlib.sampling.montecarlo import Estimator, original, stack
+from pmmlib.sampling.sampler import Sampler
+from pmmlib.surrogates import surrogate_named
+from pmmlib.surrogates.bandwidths import Bandwidths
 
 
 class Model(Result):
     """The estimated full-data distribution: the data as observed, with the missing values' law attached.
 
-    `bandwidths` has one entry for each column, and `patterns` counts the rows with each pattern.
+    `bandwidths` has one entry for each column, and `patterns` counts the rows with each pattern. The bootstrap
+    works from `table`, `sampler`, `batch` (the data as one replicate), `chains`, `estimator` and `record`.
     """
 
     def __init__(self, sampler: Sampler, restriction: Restriction, settings: dict[str, Any], notes: list[str]) -> None:
-        self._sampler, self._table, self._restriction = sampler, sampler.plan.table, restriction
+        self.sampler, self.table, self.restriction = sampler, sampler.plan.table, restriction
         self.settings, self.notes = settings, notes
-        self._batch = original(len(self._table.values), 0)
+        self.batch = original(len(self.table.values), 0)
 
     @property
     def bandwidths(self) -> pd.Series:
         """The bandwidth h of each column."""
-        h = self._batch.bandwidths(self._sampler.bandwidths, self._sampler.plan.arm)
-        return pd.Series(h[0].copy(), self._table.columns, name="bandwidth")
+        h = self.batch.bandwidths(self.sampler.bandwidths, self.sampler.plan.arm)
+        return pd.Series(h[0].copy(), self.table.columns, name="bandwidth")
 
     @property
     def patterns(self) -> pd.Series:
         """The number of rows with each pattern, where "1" is observed."""
-        arm = self._sampler.plan.arm
+        arm = self.sampler.plan.arm
         return pd.Series(arm.sizes, pd.Index(map(spell, arm.observed), name="pattern"), name="rows")[::-1]
 
     def sample(self, draws: int = 100, seed: int | None = 0, n_jobs: int = -1) -> Completed:
         """Complete the data `draws` (V) times, by Algorithm 1."""
         draws, seed = arguments.repeats("draws", draws), arguments.seed(seed)
-        [values] = stack(self._sampler, original(len(self._table.values), seed), draws, n_jobs)
-        return Completed(self._table, values, self.settings | {"draws": draws, "seed": seed})
+        [values] = stack(self.sampler, original(len(self.table.values), seed), draws, n_jobs)
+        return Completed(self.table, values, self.settings | {"draws": draws, "seed": seed})
 
     def estimate(
         self,
@@ -66,8 +70,8 @@ class Model(Result):
         The result's `attrs` record the settings.
         """
         seed = arguments.seed(seed)
-        estimate, _ = self._estimator(functional, draws, average).point(seed, n_jobs, error=False)
-        estimate.attrs = self._record(functional, draws, seed, average)
+        estimate, _ = self.estimator(functional, draws, average).point(seed, n_jobs, error=False)
+        estimate.attrs = self.record(functional, draws, seed, average)
         return estimate
 
     def monte_carlo_error(
@@ -81,7 +85,7 @@ class Model(Result):
     ) -> pd.Series:
         """The standard error that a finite number of draws adds to `estimate`, from its spread over groups of them."""
         arguments.repeats("draws", draws, 2)
-        return self._estimator(functional, draws, average).point(arguments.seed(seed), n_jobs)[1]
+        return self.estimator(functional, draws, average).point(arguments.seed(seed), n_jobs)[1]
 
     def cdf(self, x: Any, pattern: Any = None, *, draws: int = 1000, seed: int | None = 0) -> Any:
         """F(x) = P(X <= x), or with a pattern r the joint F(x, r), at one point (d,) or several (m, d).
@@ -91,70 +95,74 @@ class Model(Result):
         all under the local-linear surrogate, are Monte Carlo averages over `draws` draws, with a standard error
         of at most 0.5 / sqrt(rows x draws) in all.
         """
-        points, single = distribution.as_points(self._table, x, finite=False)
-        batch = original(len(self._table.values), arguments.seed(seed))
+        points, single = distribution.as_points(self.table, x, finite=False)
+        batch = original(len(self.table.values), arguments.seed(seed))
         draws = arguments.repeats("draws", draws)
-        return _shaped(distribution.cumulative(self._sampler, batch, self._chains(pattern), points, draws), single)
+        return _shaped(distribution.cumulative(self.sampler, batch, self.chains(pattern), points, draws), single)
 
     def pdf(self, x: Any, pattern: Any = None) -> Any:
         """The density f(x), or with a pattern r the joint f(x, r) (section 3.3). Exact.
 
         It smooths the observed values too, so it is not the derivative of `cdf` (Remark 7).
         """
-        points, single = distribution.as_points(self._table, x, finite=True)
-        return _shaped(distribution.density(self._sampler, self._batch, self._chains(pattern), points), single)
+        points, single = distribution.as_points(self.table, x, finite=True)
+        return _shaped(distribution.density(self.sampler, self.batch, self.chains(pattern), points), single)
 
     def extrapolation_pdf(self, x: Any, pattern: Any) -> Any:
         """The density of the pattern's missing part of x given its observed part (equation 11). Exact."""
-        points, single = distribution.as_points(self._table, x, finite=True)
-        chain = self._chain(parse(pattern, len(self._table.columns)))
-        values = distribution.extrapolation(lambda step: self._sampler.conditional(step, self._batch), chain, points)
+        points, single = distribution.as_points(self.table, x, finite=True)
+        chain = self._chain(parse(pattern, len(self.table.columns)))
+        values = distribution.extrapolation(lambda step: self.sampler.conditional(step, self.batch), chain, points)
         return _shaped(values, single)
 
     def donor_weights(self, row: Any) -> pd.Series:
         """The kernel weights W of all rows as donors of one row's first missing variable (equation 14)."""
-        table, found = self._table, np.flatnonzero(self._table.index.to_flat_index().isin([row]))
+        table, found = self.table, np.flatnonzero(self.table.index.to_flat_index().isin([row]))
         if len(found) != 1 or not np.isnan(table.values[found]).any():
             raise InputError(f"{row!r} must be the index label of exactly one row, and that row must lack a value.")
         self._need_kernels("Donor weights")
         weights = np.zeros(len(table.values))
-        for share, route in self._chain(~np.isnan(table.values[found[0]])).routes:
-            for weight, step in route[0]:
-                law = self._sampler.conditional(step, self._batch)
-                weights[law.donors] += share * weight * distribution.components(law, table.values[found]).weights[0]
+        for route in self._chain(~np.isnan(table.values[found[0]])).routes:
+            for weight, step in route.moves[0].options():
+                law = self.sampler.conditional(step, self.batch)
+                [own] = distribution.components(law, table.values[found]).weights
+                weights[law.donors] += route.weight * weight * own
         return pd.Series(weights, table.index, name="weight")
 
     def mean_weights(self) -> pd.DataFrame:
         """Appendix A's weights under CC, for any number of variables: the means are `(weights * data).sum()`."""
         self._need_kernels("Appendix A's weights")
-        if not isinstance(self._restriction, CompleteCase) or self._table.levels.any():
+        if not isinstance(self.restriction, CompleteCase) or self.table.levels.any():
             raise InputError("Appendix A's weights need restriction='CC' and continuous columns. Use estimate('mean').")
-        weights = [distribution.mean_weights(self._sampler, self._batch, j) for j in range(len(self._table.columns))]
-        return pd.DataFrame(np.transpose(weights), self._table.index, self._table.columns)
+        weights = [distribution.mean_weights(self.sampler, self.batch, j) for j in range(len(self.table.columns))]
+        return pd.DataFrame(np.transpose(weights), self.table.index, self.table.columns)
 
     def diagnostics(self) -> Diagnostics:
         """How many donors each step really uses, and who is far from all of them."""
-        return Diagnostics({self._restriction.name: [self._sampler]})
+        return Diagnostics({self.restriction.name: [self.sampler]})
 
     def _need_kernels(self, what: str) -> None:
-        if not self._sampler.surrogate.product:
+        if not self.sampler.surrogate.product:
             raise InputError(f"{what} belong to the kernel surrogate. Fit with surrogate='kde'.")
 
     def _chain(self, pattern: Any) -> Chain:
-        return self._sampler.plan.chain(pattern, np.zeros(0, np.int64), self._restriction)
+        return self.sampler.plan.chain(pattern, np.zeros(0, np.int64), self.restriction)
 
-    def _chains(self, pattern: Any) -> list[Chain]:
-        wanted = None if pattern is None else parse(pattern, len(self._table.columns))
-        return [chain for chain in self._sampler.plan.chains if wanted is None or (chain.pattern == wanted).all()]
+    def chains(self, pattern: Any) -> list[Chain]:
+        """The plan's chains with this pattern; for None, all."""
+        wanted = None if pattern is None else parse(pattern, len(self.table.columns))
+        return [chain for chain in self.sampler.plan.chains if wanted is None or (chain.pattern == wanted).all()]
 
-    def _estimator(self, functional: Any, draws: int, average: bool) -> Estimator:
-        return Estimator(self._sampler, recipe_for(functional, self._table), arguments.repeats("draws", draws), average)
+    def estimator(self, functional: Any, draws: int, average: bool) -> Estimator:
+        """A functional, ready to be evaluated on any batch."""
+        return Estimator(self.sampler, recipe_for(functional, self.table), arguments.repeats("draws", draws), average)
 
-    def _record(self, functional: Any, draws: int, seed: int, average: bool) -> dict[str, Any]:
+    def record(self, functional: Any, draws: int, seed: int, average: bool) -> dict[str, Any]:
+        """The settings of an estimate."""
         return {"functional": describe(functional), **self.settings, "average": average, "draws": draws, "seed": seed}
 
     def _show(self) -> tuple[str, pd.DataFrame]:
-        table = self._table
+        table = self.table
         kinds = ["ordered" if table.is_ordered(j) else "unordered" for j in range(len(table.columns))]
         columns = {
             "kind": np.where(table.levels > 0, kinds, "continuous"),

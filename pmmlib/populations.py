@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import arguments
-from .errors import InputError, NoDonorsError
-from .jit import Floats
+from pmmlib.base import arguments
+from pmmlib.base.arrays import Floats
+from pmmlib.base.errors import InputError, NoDonorsError
 
 NODES, REACH = 56, 7.0
 """Gauss-Legendre nodes for each variable, and how many standard deviations they reach beyond any pattern's mean."""

@@ -12,8 +12,8 @@ import pytest
 import rdata
 
 from pmmlib import datasets
+from pmmlib.base.errors import InputError
 from pmmlib.datasets import DataUnavailableError, load_panss, simulate_trial, simulated_means
-from pmmlib.errors import InputError
 
 
 @pytest.fixture

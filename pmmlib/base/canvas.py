@@ -1,0 +1,102 @@
+"""What all plots share: colours, panels, labels and keys. Matplotlib is imported only when a plot is drawn."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pmmlib.base.arrays import blocks_needed
+from pmmlib.base.errors import InputError
+from pmmlib.base.text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]  # Okabe and Ito's
+MARKERS, DASHES = "os^DvP", ["-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2))]
+_PAGE_WIDTH = 11  # In inches.
+_LETTER = 0.085  # About the width of a letter in a tick label, in inches.
+
+
+def wrapped(label: Any, width: int = 60, lines: int = 3) -> str:
+    """A user's label, wrapped, as matplotlib must be given it to show it as it is and not as maths."""
+    text = printable(label)
+    if len(text) > width * lines:  # Long labels tend to differ at their ends.
+        half = width * lines // 2 - 1
+        text = f"{text[:half]}\N{HORIZONTAL ELLIPSIS}{text[-half:]}"
+    return textwrap.fill(text, width, break_on_hyphens=False).replace("$", r"\$")
+
+
+def width_in_inches(panel: Any) -> float:
+    return panel.bbox.width / panel.figure.dpi
+
+
+def set_title(panel: Any, label: Any) -> None:
+    panel.set_title(wrapped(label, max(int(width_in_inches(panel) / _LETTER), 12)), fontsize="medium")
+
+
+class Canvas:
+    """The caller's axes, or a new figure whose rows of panels grow to make room for long labels and the legend."""
+
+    def __init__(self, ax: Any, count: int, width: float = 3.4, height: float = 3.4, sharey: bool = False) -> None:
+        self.own = ax is None
+        if not self.own:
+            self.panels = list(np.ravel(ax))
+            if len(self.panels) != count:
+                raise InputError(f"This plot has {count} panels and ax holds {len(self.panels)}. Give one Axes each.")
+            self.figure: Figure = self.panels[0].figure.figure
+            self.left = self.panels[:1]
+            return
+        import matplotlib.pyplot as plt
+
+        self.rows = blocks_needed(count, max(int(_PAGE_WIDTH // width), 1))
+        across = blocks_needed(count, self.rows)
+        self.figure = plt.figure(figsize=(max(width * across, 6.4), height * self.rows), layout="constrained")
+        grid = self.figure.subplots(self.rows, across, squeeze=False, sharey=sharey)
+        for spare in grid.flat[count:]:
+            spare.remove()
+        self.panels, self.left = list(grid.flat[:count]), list(grid[:, 0])
+        for panel in self.panels:
+            panel.spines[["top", "right"]].set_visible(False)
+
+    def _grow(self, inches: float) -> None:
+        if self.own:
+            self.figure.set_figheight(self.figure.get_figheight() + inches)
+
+    def label(self, places: Any, names: Sequence[Any], y: str) -> None:
+        """Name the places along x, upright if they would touch and thinned out if they still would, and the y axis."""
+        labels = [wrapped(name, 16, 2) for name in names]
+        need = _LETTER * max((len(line) for label in labels for line in label.splitlines()), default=0)
+        panel, places = self.panels[0], np.asarray(places, float)
+        scale = width_in_inches(panel) / np.ptp(panel.get_xlim())
+        room = scale * np.diff(places).min(initial=np.inf)
+        upright = need > max(room, 3 * _LETTER)
+        if upright:
+            self._grow(need * self.rows if self.own else 0)
+            need = 0.14 * max(label.count("\n") + 1 for label in labels)
+        shown: list[int] = []
+        for at in reversed(range(len(places))):  # The last visit matters most.
+            if not shown or scale * (places[shown[0]] - places[at]) >= need:
+                shown.insert(0, at)
+        for panel in self.panels:
+            panel.set_xticks(places[shown], [labels[at] for at in shown], rotation=90 * upright, fontsize="small")
+        for panel in self.left:
+            panel.set_ylabel(y)
+
+    def legend(self, entries: Sequence[tuple[Any, ...]]) -> None:
+        """A key of (label, artist): under a new figure, or else inside the caller's first axes."""
+        labels, handles = [wrapped(label, 60 if self.own else 40) for label, _ in entries], [a for _, a in entries]
+        if self.own:
+            widest = 0.7 + 0.9 * _LETTER * max(
+                (len(line) for label in labels for line in label.splitlines()), default=0
+            )
+            across = int(np.clip(self.figure.get_figwidth() // widest, 1, len(labels)))
+            options: dict[str, Any] = {"loc": "outside lower center", "ncols": across, "frameon": False}
+        else:
+            options = {"fontsize": "small"}
+        # The labels are set afterwards, because matplotlib may leave out those that start with an underscore.
+        legend = (self.figure if self.own else self.panels[0]).legend(handles, ["x"] * len(labels), **options)
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set_text(label)
+        self._grow(legend.get_window_extent().height / self.figure.dpi)

@@ -1,0 +1,133 @@
+"""Run independent tasks on this machine's cores, or on a Dask cluster when a client is open."""
+
+import os
+import sys
+import threading
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pmmlib.base import arguments
+from pmmlib.base.errors import InputError
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+QUIET_SECONDS = 2
+_thread = threading.local()  # Has `stop`, an Event, while it runs a task. Tasks start no tasks of their own.
+
+
+def checkpoint() -> None:
+    """End this task if its caller has been interrupted."""
+    if hasattr(_thread, "stop") and _thread.stop.is_set():
+        raise KeyboardInterrupt
+
+
+def cores(n_jobs: int) -> int:
+    """The number of threads that `n_jobs` asks for: -1 is all cores, -2 all but one."""
+    if isinstance(n_jobs, bool) or not hasattr(n_jobs, "__index__") or n_jobs == 0:
+        raise InputError(f"n_jobs must be a number of threads, or -1 for all cores, not {n_jobs!r}.")
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return n_jobs if n_jobs > 0 else max(available + 1 + n_jobs, 1)
+
+
+@cache
+def keep_pages() -> None:
+    """Free one array of 32 MB. After that glibc reuses the memory of smaller ones, and maps no fresh pages for each."""
+    np.empty(4_000_000)
+
+
+def _run(function: Callable[[Task], Result], task: Task, stop: threading.Event | None = None) -> Result:
+    _thread.stop = stop or threading.Event()
+    try:
+        return function(task)
+    finally:
+        del _thread.stop
+
+
+def on_threads(function: Callable[[Task], Result], tasks: Iterable[Task], n_jobs: int) -> Iterator[Result]:
+    """Results in the tasks' order, with only a few tasks under way at a time."""
+    threads = cores(n_jobs)
+    keep_pages()
+    if threads == 1 or hasattr(_thread, "stop"):
+        for task in tasks:
+            checkpoint()
+            yield function(task)
+        return
+    stop, pool = threading.Event(), ThreadPoolExecutor(threads)
+    running: deque[Future[Result]] = deque()
+    try:
+        for task in tasks:
+            running.append(pool.submit(_run, function, task, stop))
+            if len(running) > 2 * threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def _client() -> Any:
+    """The open Dask client, if any. Dask is never imported here unless the user has imported it."""
+    if "distributed" not in sys.modules or hasattr(_thread, "stop"):
+        return None
+    distributed = sys.modules["distributed"]
+    try:
+        distributed.get_worker()
+    except ValueError:  # Not inside somebody's task.
+        try:
+            return distributed.default_client()
+        except ValueError:
+            pass
+    return None
+
+
+def _on_dask(client: Any, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+    import cloudpickle
+
+    # The function holds the data. As the result of a task it reaches each worker once, and unlike scattered data
+    # the scheduler can make it again when a worker is lost.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        shared = client.submit(cloudpickle.loads, cloudpickle.dumps(function), pure=False)
+    futures = [client.submit(_run, shared, task, pure=False) for task in tasks]
+    try:
+        for future in futures:
+            yield future.result()
+    finally:
+        client.cancel([*futures, shared])
+
+
+def run(
+    function: Callable[[Task], Result], tasks: Sequence[Task], n_jobs: int, progress: bool | None, title: str
+) -> list[Result]:
+    """All results in order. With `progress` None, a terminal or notebook shows a bar after `QUIET_SECONDS`."""
+    client = _client()
+    results: Any = on_threads(function, tasks, n_jobs) if client is None else _on_dask(client, function, tasks)
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    with closing(results):
+        if not (watched and not hasattr(_thread, "stop") if progress is None else progress):
+            return list(results)
+        from tqdm import tqdm  # The text bar needs no widgets, and redraws itself in Jupyter too.
+
+        shape = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+        return list(
+            tqdm(results, title, len(tasks), leave=False, delay=0 if progress else QUIET_SECONDS, bar_format=shape)
+        )
+
+
+def study(
+    experiment: Callable[[int], Result], repeats: int, *, seed: int = 0, n_jobs: int = -1, progress: bool | None = None
+) -> list[Result]:
+    """Run a simulation study: `experiment(s)` for `repeats` different seeds s, which depend on `seed` alone.
+
+    Runs on all cores, or on the Dask cluster if a `distributed.Client` is open, with the same results.
+    """
+    first = arguments.seed(seed) << 32
+    return run(experiment, range(first, first + arguments.count("repeats", repeats)), n_jobs, progress, "Simulating")

@@ -1,0 +1,174 @@
+"""A user's data, checked and held as one float array. Categories are stored as their codes 0, 1, ..."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from pmmlib.base import arguments, limits
+from pmmlib.base.arrays import Floats
+from pmmlib.base.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`values` is (rows, columns) with NaN for missing. `dtypes[j]` is None for a continuous column."""
+
+    values: Floats
+    columns: pd.Index
+    index: pd.Index
+    dtypes: tuple[pd.CategoricalDtype | None, ...]
+
+    def position(self, column: Hashable) -> int:
+        """Where a named column is."""
+        names = self.columns.tolist()
+        return names.index(arguments.choice("column", column, names))
+
+    def positions(self, columns: Any) -> list[int]:
+        """Where one named column is, or several; for None, all."""
+        if columns is None:
+            return list(range(len(self.columns)))
+        one = isinstance(columns, tuple) and columns in self.columns.tolist()
+        if not (names := [columns] if one else arguments.listed(columns)):
+            raise InputError("The list of columns is empty. Name at least one.")
+        return list(map(self.position, names))
+
+    def name(self, j: int) -> Hashable:
+        """The label of column j."""
+        return self.columns.tolist()[j]
+
+    def label(self, row: int) -> Hashable:
+        """The label of a row."""
+        return self.index[[row]].tolist()[0]
+
+    def categories(self, j: int) -> list[Any]:
+        """The categories of column j; none if it is continuous."""
+        dtype = self.dtypes[j]
+        return [] if dtype is None else dtype.categories.tolist()
+
+    @cached_property
+    def levels(self) -> np.typing.NDArray[np.int64]:
+        """The number of categories in each column; 0 if it is continuous."""
+        return np.array([len(self.categories(j)) for j in range(len(self.dtypes))])
+
+    def is_ordered(self, j: int) -> bool:
+        """Whether column j holds ordered categories."""
+        return bool(getattr(self.dtypes[j], "ordered", False))
+
+    def is_text(self, j: int) -> bool:
+        """Whether column j holds categories that are not numbers."""
+        return not all(isinstance(category, Real) for category in self.categories(j))
+
+    def scores(self, j: int, values: Any) -> Floats:
+        """Stored values as numbers: a numeric category is itself, a text category is its code."""
+        if not self.levels[j] or self.is_text(j):
+            return values
+        return np.array(self.categories(j), dtype=float)[np.asarray(values, dtype=np.intp)]
+
+    @cached_property
+    def centres(self) -> Floats:
+        """Each column's median, as a stored value. Sums of squares are taken around it."""
+        return np.array([np.nanquantile(column, 0.5, method="lower") for column in self.values.T])
+
+    @cached_property
+    def spreads(self) -> Floats:
+        """A positive unit for each column that an outlier cannot move: the median of its nonzero deviations."""
+        deviations = (np.abs(column - centre) for column, centre in zip(self.values.T, self.centres, strict=True))
+        return np.array([np.median(d[d > 0]) if (d > 0).any() else 1.0 for d in deviations])
+
+    def regressors(self, j: int, x: Floats, scored: bool = False) -> list[Floats]:
+        """Column j's stored values (or scores) for a linear model: standardised, or an indicator for each category
+        after the first."""
+        if not self.levels[j]:
+            return [(x - self.centres[j]) / self.spreads[j]]
+        codes = np.arange(1, self.levels[j])
+        return [(x == value) * 1.0 for value in (self.scores(j, codes) if scored else codes)]
+
+    def frame(self, columns: Floats) -> pd.DataFrame:
+        """A DataFrame over complete stored values of shape (columns, rows)."""
+        if not self.levels.any():
+            return pd.DataFrame(columns.T, columns=self.columns, copy=False)
+        frame = pd.DataFrame({j: self._decode(j, column) for j, column in enumerate(columns)}, copy=False)
+        frame.columns = self.columns
+        return frame
+
+    def _decode(self, j: int, values: Floats) -> Any:
+        if self.dtypes[j] is None:
+            return values
+        if isinstance(self.dtypes[j], _Boolean):
+            return values.astype(bool)
+        return pd.Categorical.from_codes(values.astype(np.int16), dtype=self.dtypes[j], validate=False)
+
+
+class _Boolean(pd.CategoricalDtype):
+    """The categories of a column that came as booleans, and goes back as booleans."""
+
+
+def as_table(data: Any) -> Table:
+    """Check a DataFrame or a 2-D array and encode it."""
+    if not isinstance(data, pd.DataFrame):
+        try:
+            dimensions = np.ndim(data)
+        except ValueError:
+            dimensions = 0
+        if dimensions != 2:
+            raise InputError("The data must be a DataFrame or a 2-D array, with a row for each patient.")
+        limits.check_table(*np.shape(data))
+        data = pd.DataFrame(data)
+    limits.check_table(*data.shape)
+    if data.empty:
+        raise InputError(f"The data are empty: {data.shape[0]} rows and {data.shape[1]} columns.")
+    if data.columns.has_duplicates:
+        raise InputError(f"Two columns are named {data.columns[data.columns.duplicated()].tolist()[0]!r}. Rename one.")
+    values, dtypes = np.empty(data.shape), []
+    for j, (name, column) in enumerate(data.items()):
+        values[:, j], dtype = _encode(name, column)
+        dtypes.append(dtype)
+    return Table(values, data.columns, data.index, tuple(dtypes))
+
+
+def _encode(name: Hashable, column: pd.Series) -> tuple[Floats, pd.CategoricalDtype | None]:
+    def refuse(where: Any, why: str) -> InputError:
+        row, value = next(iter(column[np.asarray(where)].items()))
+        return InputError(f"Column {name!r} holds {value!r} in row {row!r}{why}")
+
+    seen = column.notna()
+    if not seen.any():
+        raise InputError(f"Column {name!r} has no observed value, so nothing can be learnt about it. Leave it out.")
+    dtype = column.dtype if isinstance(column.dtype, pd.CategoricalDtype) else None
+    if types.infer_dtype(column, skipna=True) == "boolean":
+        return column.astype("boolean").to_numpy(float, na_value=np.nan), _Boolean([False, True])
+    if dtype is None and (types.is_object_dtype(column) or types.is_string_dtype(column)):
+        numbers = pd.to_numeric(column, errors="coerce")
+        text = seen & numbers.isna()
+        quoted = column.map(lambda value: isinstance(value, str)).astype(bool)
+        if (text & ~quoted).any():
+            raise refuse(text & ~quoted, ", which is neither a number nor text. Convert it to numbers or categories.")
+        if text.any() and numbers.notna().any():
+            raise refuse(text, ", among numbers. Correct it, set it to NaN, or use astype('category') on the column.")
+        if text.any():
+            dtype = column.astype("category").dtype
+        elif quoted.any():
+            raise refuse(quoted, ", a number stored as text. Use pandas.to_numeric or astype('category') on it.")
+        else:
+            column = numbers
+    if dtype is not None:
+        if len(dtype.categories) > limits.MAX_CATEGORIES:
+            raise InputError(
+                f"Column {name!r} has {len(dtype.categories):,} categories and the limit is "
+                f"{limits.MAX_CATEGORIES:,}. If it identifies patients, make it the index."
+            )
+        return np.where(seen, column.astype(dtype).cat.codes, np.nan), dtype
+    if not types.is_any_real_numeric_dtype(column):
+        raise InputError(f"Column {name!r} has dtype {column.dtype}. Convert it to real numbers or categories.")
+    values = column.to_numpy(float, na_value=np.nan)
+    if np.isinf(values).any():
+        raise refuse(np.isinf(values), ". Replace each infinite value with a finite number, or with NaN if missing.")
+    if types.is_integer_dtype(column) and (np.abs(values) >= 2.0**53).any():
+        raise refuse(np.abs(values) >= 2.0**53, ", too long an integer to keep exactly. Use astype(float) on it.")
+    return values, None

@@ -1,0 +1,183 @@
+"""Identifying restrictions (Definitions 1 and 2). A restriction does one thing: it chooses donor patterns."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from pmmlib.base import arguments
+from pmmlib.base.arrays import Bools
+from pmmlib.base.errors import InputError
+from pmmlib.base.patterns import has_gaps, last_seen, parse, spell
+from pmmlib.donors.arm import Arm
+
+Gaps = Literal["fill", "nearest"] | None
+
+
+class DonorSet(NamedTuple):
+    """Some donor patterns, as a mask over a request's candidates, and their weight in a mixture (Remark 2)."""
+
+    weight: float
+    mask: Bools
+
+
+DonorSets = list[DonorSet]
+
+
+@dataclass(frozen=True)
+class Request:
+    """One missing variable of one pattern, in search of donors."""
+
+    pattern: Bools
+    needed: Bools  # The target and all that is known when it is drawn.
+    target: int
+    candidates: Bools  # The patterns in the data that have all of `needed`.
+    covariates: int = 0  # Leading columns that are not visits.
+    gaps: Gaps = None
+
+
+class Restriction:
+    """The base of all restrictions."""
+
+    name: str
+    reference: str | None = None  # Only a trial's strategies borrow from a reference arm.
+    in_time_order = False  # Whether it refuses any order of drawing but that of the columns.
+    cure: str | None = None  # What to do when it finds no donors, if another restriction is not the answer.
+
+    def pool(self, own: Arm, target: int) -> Arm | None:
+        """The rows among which a column's donors are sought: in the paper, one's own. None leaves it undrawn."""
+        return own
+
+    def donors(self, request: Request) -> DonorSets:
+        """Donor sets, as masks over `request.candidates`, each with its mixing weight."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+class CompleteCase(Restriction):
+    """CC: only those with nothing missing donate."""
+
+    name = "CC"
+
+    def donors(self, request: Request) -> DonorSets:
+        return [DonorSet(1.0, np.asarray(request.candidates.all(axis=1)))]
+
+
+class AvailableCase(Restriction):
+    """AC: all who can donate do."""
+
+    name = "AC"
+
+    def donors(self, request: Request) -> DonorSets:
+        return [DonorSet(1.0, np.ones(len(request.candidates), bool))]
+
+
+RESTRICTIONS: dict[str, Callable[[], Restriction]] = {"CC": CompleteCase, "AC": AvailableCase}
+"""The restrictions that have a fixed name."""
+
+
+class NearestCase(Restriction):
+    """kNC: donors have at most k observed variables beyond those needed. NC has k = 0."""
+
+    def __init__(self, k: int) -> None:
+        self.k, self.name = k, f"{k or ''}NC"
+
+    def donors(self, request: Request) -> DonorSets:
+        if request.gaps == "fill":
+            return [DonorSet(1.0, last_seen(request.candidates) - last_seen(request.needed) <= self.k)]
+        distance = request.candidates.sum(axis=1) - request.needed.sum()
+        widen = request.gaps == "nearest" and len(distance)
+        return [DonorSet(1.0, distance <= (max(self.k, distance.min()) if widen else self.k))]
+
+
+class DonorTimes(Restriction):
+    """Your own donor sets for dropout (Definition 1).
+
+    `times(t, s)`, or `times[t, s]`, lists the dropout times of those who donate visit s to a patient last seen at
+    visit t. Visits count from 1, and a donor time lies between s and the number of visits.
+    """
+
+    def __init__(
+        self, times: Callable[[int, int], Iterable[int]] | Mapping[tuple[int, int], Iterable[int]], name: str = "custom"
+    ) -> None:
+        if not (callable(times) or isinstance(times, Mapping)):
+            raise InputError("DonorTimes takes a function or mapping of t and s, as in DonorTimes(lambda t, s: [s]).")
+        self.times, self.name = times, name
+
+    def donors(self, request: Request) -> DonorSets:
+        skip = request.covariates
+        t = max(int(last_seen(request.pattern)) - skip, 0)  # The last visit seen,
+        s = request.target + 1 - skip  # the visit being drawn,
+        d = len(request.needed) - skip  # and the number of visits.
+        if has_gaps(request.needed) or s <= t:
+            raise InputError(
+                f"Donor times describe dropout, with visits drawn in order, and pattern {spell(request.pattern)} is "
+                "not drawn so. Use gaps='fill' for skipped visits, or DonorPatterns."
+            )
+        if isinstance(self.times, Mapping) and (t, s) not in self.times:
+            raise InputError(f"The donor times have no entry for (t, s) = ({t}, {s}), which these data need. Add one.")
+        times = arguments.listed(self.times[t, s] if isinstance(self.times, Mapping) else self.times(t, s))
+        if not set(times) <= set(range(s, d + 1)):
+            raise InputError(f"The donor times for t = {t}, s = {s} are {times}, but must lie from {s} to {d}.")
+        return [DonorSet(1.0, np.isin(last_seen(request.candidates) - skip, times))]
+
+
+class DonorPatterns(Restriction):
+    """Your own donor sets for any missingness (Definition 2).
+
+    `patterns(pattern, needed)` lists the donor patterns for one step, all as text such as "0101". `needed` marks
+    the variable being drawn and those already known; each donor pattern must have them all.
+    """
+
+    def __init__(self, patterns: Callable[[str, str], Iterable[str]], name: str = "custom") -> None:
+        if not callable(patterns):
+            raise InputError("DonorPatterns takes a function, as in DonorPatterns(lambda pattern, needed: [needed]).")
+        self.patterns, self.name = patterns, name
+
+    def donors(self, request: Request) -> DonorSets:
+        needed = request.needed
+        chosen = np.zeros(len(request.candidates), bool)
+        for text in arguments.listed(self.patterns(spell(request.pattern), spell(needed))):
+            donor = parse(text, len(needed))
+            if (needed & ~donor).any():
+                raise InputError(f"Pattern {text} cannot donate to a step that needs {spell(needed)}. Leave it out.")
+            chosen |= (request.candidates == donor).all(axis=1)
+        return [DonorSet(1.0, chosen)]
+
+
+class Mixture(Restriction):
+    """Mix donor sets at every step (Remark 2): `Mixture({"NC": 0.3, "CC": 0.7})`."""
+
+    def __init__(self, weights: Mapping[Any, float], name: str | None = None) -> None:
+        if not isinstance(weights, Mapping):
+            raise InputError("A mixture maps each restriction to its weight, as in Mixture({'NC': 0.3, 'CC': 0.7}).")
+        shares = arguments.shares("A mixture", weights.values(), len(weights))
+        self.parts = [(share, as_restriction(part)) for share, part in zip(shares, weights, strict=True) if share > 0]
+        self.name = name or " + ".join(f"{share:g} {part.name}" for share, part in self.parts)
+
+    def donors(self, request: Request) -> DonorSets:
+        return [DonorSet(share * weight, mask) for share, part in self.parts for weight, mask in part.donors(request)]
+
+
+def as_restriction(restriction: Any, others: Sequence[str] = ()) -> Restriction:
+    """A restriction from its name, or itself. `others` are further names that the caller would have accepted."""
+    if isinstance(restriction, Restriction):
+        return restriction
+    name = restriction.strip().upper() if isinstance(restriction, str) else ""
+    if name in RESTRICTIONS:
+        return RESTRICTIONS[name]()
+    if match := re.fullmatch(r"([0-9]*)NC", name):
+        return NearestCase(int(match[1] or 0))
+    named = f"Use {', '.join(map(repr, RESTRICTIONS))}, 'NC' or a kNC such as '3NC'"
+    objects = "a DonorTimes, DonorPatterns or Mixture object"
+    if others:
+        strategies = f"in a trial, {', '.join(map(repr, others[:-1]))} or {others[-1]!r}"
+        raise InputError(f"Unknown restriction {restriction!r}. {named}; {strategies}; or {objects}.")
+    raise InputError(
+        f"Unknown restriction {restriction!r}. {named}; or {objects}. A trial's strategy cannot be mixed step by step, "
+        "and usually needs a control arm. Use treatment_effects for it."
+    )

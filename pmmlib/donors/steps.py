@@ -1,0 +1,92 @@
+"""The parts of a plan, from the smallest up: a step, a move, a route and a chain.
+
+Most plans need only the first and the last. A move has several steps only under a mixture of restrictions (Remark 2),
+and a chain has several routes only in an average over orders (Remark 4).
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pmmlib.base.arrays import Bools, Ints
+from pmmlib.donors.arm import Arm
+from pmmlib.donors.restrictions import Restriction
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One conditional distribution g(x_target | x_given, R in patterns). Patterns that need the same one share it."""
+
+    target: int
+    given: tuple[int, ...]
+    arm: Arm
+    patterns: Ints
+
+    @property
+    def donors(self) -> Ints:
+        """The donors' rows."""
+        return self.arm.rows_of(self.patterns)
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """How one variable is drawn: by one of `steps`, chosen with `weights`. The steps differ only in their donors."""
+
+    steps: tuple[Step, ...]
+    weights: tuple[float, ...] = (1.0,)
+
+    @property
+    def target(self) -> int:
+        """The column that is drawn."""
+        return self.steps[0].target
+
+    @property
+    def given(self) -> tuple[int, ...]:
+        """The columns that are known by then."""
+        return self.steps[0].given
+
+    def options(self) -> Iterator[tuple[float, Step]]:
+        """Each weight with its step."""
+        return zip(self.weights, self.steps, strict=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """How all of a pattern's missing variables are drawn, in one order. `weight` is that order's share."""
+
+    moves: tuple[Move, ...]
+    weight: float = 1.0
+
+    @classmethod
+    def through(cls, steps: Iterable[Step]) -> "Route":
+        """The route that takes these steps in turn."""
+        return cls(tuple(Move((step,)) for step in steps))
+
+    def steps(self) -> list[Step]:
+        """Every step on the route."""
+        return [step for move in self.moves for step in move.steps]
+
+    def has_one_donor_set(self) -> bool:
+        """Whether the same donors serve every move, as under CC. The kernel surrogate then has closed forms."""
+        steps = self.steps()
+        same = all(step.arm is steps[0].arm and np.array_equal(step.patterns, steps[0].patterns) for step in steps[1:])
+        return same and len(steps) == len(self.moves)
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """Rows with one pattern and one restriction, and the routes by which they are completed."""
+
+    rows: Ints
+    pattern: Bools
+    routes: tuple[Route, ...]
+    restriction: Restriction
+
+    def steps(self) -> Iterator[Step]:
+        """Every step that these rows may take."""
+        return (step for route in self.routes for step in route.steps())
+
+    def along(self, route: Route) -> "Chain":
+        """The same rows, with this as their only route."""
+        return replace(self, routes=(replace(route, weight=1.0),))

@@ -1,0 +1,136 @@
+"""The bootstrap for one sample: intervals for a functional (section 4)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pmmlib.base import arguments
+from pmmlib.base.arrays import Floats
+from pmmlib.base.display import Result
+from pmmlib.base.errors import InputError
+from pmmlib.inference import intervals, resampling
+from pmmlib.inference.resampling import Resampler, Weights
+from pmmlib.model import Model
+from pmmlib.sampling.montecarlo import Estimator
+from pmmlib.surrogates.conditional import Batch
+
+
+@dataclass(repr=False, eq=False)
+class Bootstrap(Result):
+    """An estimate with its bootstrap `replicates`. `redrawn` counts the resamples that had no donors."""
+
+    estimate: pd.Series
+    replicates: pd.DataFrame
+    mc_error: pd.Series
+    redrawn: int
+    settings: dict[str, Any]
+    notes: list[str]
+    _errors: Floats | None = None
+
+    def to_frame(
+        self, level: float | None = None, method: intervals.Method | None = None, *, simultaneous: bool = False
+    ) -> pd.DataFrame:
+        """Columns estimate, se, lower and upper. `simultaneous` intervals cover all rows at once."""
+        level, method = self.settings["level"] if level is None else level, method or self.settings["method"]
+        if method == "t" and self._errors is None:
+            raise InputError("The bootstrap-t needs a bootstrap within each replicate. Run bootstrap(method='t').")
+        estimate, values = self.estimate.to_numpy(), self.replicates.to_numpy()
+        lower, upper = (
+            intervals.simultaneous(estimate, values, level)
+            if simultaneous
+            else intervals.interval(estimate, values, level, method, self._errors)
+        )
+        columns = {"estimate": estimate, "se": intervals.standard_error(values), "lower": lower, "upper": upper}
+        return pd.DataFrame(columns, self.estimate.index)
+
+    def p_values(self, null: float = 0.0) -> pd.Series:
+        """Two-sided p-values for the value `null`, which invert the percentile interval."""
+        return pd.Series(intervals.p_value(self.replicates.to_numpy(), null), self.estimate.index, name="p_value")
+
+    def _show(self) -> tuple[str, pd.DataFrame]:
+        table = self.to_frame().assign(mc_error=self.mc_error.to_numpy())
+        return f"Bootstrap {100 * self.settings['level']:g}% intervals", table.set_axis(table.index.tolist())
+
+
+class _Studentised:
+    """An estimator's values and, beside them, their standard errors from a bootstrap within each replicate."""
+
+    def __init__(self, estimator: Estimator, resampler: Resampler, inner: int) -> None:
+        self.estimator, self.resampler, self.inner = estimator, resampler, inner
+        self.plans, self.draws, self.stored = estimator.plans, estimator.draws * inner, estimator.stored
+
+    def __call__(self, batch: Batch) -> Floats:
+        values, errors = self.estimator(batch), []
+        for b in range(len(values)):
+            [(inner, _)] = resampling.replicate(self.resampler.within(batch, b), [self.estimator], self.inner, 1, False)
+            errors.append(intervals.standard_error(inner))
+        return np.hstack([values, errors])
+
+
+def resampler_for(model: Model, seed: int, weights: Weights, cluster: Any) -> Resampler:
+    """A resampler of a model's rows, or of its clusters."""
+    if not isinstance(model, Model):
+        raise InputError(f"The bootstrap takes a model, not a {type(model).__name__}. Call pmmlib.fit(data) first.")
+    index = model.table.index
+    if cluster is not None:
+        if isinstance(cluster, pd.Series) and not cluster.index.equals(index) and cluster.index.is_unique:
+            cluster = cluster.reindex(index)
+        if np.shape(cluster) != index.shape:
+            raise InputError(f"cluster must hold one label for each of the {len(index):,} rows, such as data['site'].")
+        cluster = pd.Series(cluster).set_axis(index)
+    return Resampler.of([model.sampler.plan.arm], seed, weights, cluster)
+
+
+def bootstrap(
+    model: Model,
+    functional: Any = "mean",
+    replicates: int = 1000,
+    draws: int = 100,
+    seed: int | None = 0,
+    n_jobs: int = -1,
+    *,
+    level: float = 0.95,
+    method: intervals.Method = "percentile",
+    weights: Weights = "multinomial",
+    cluster: Any = None,
+    average: bool = False,
+    inner: int = 50,
+    progress: bool | None = None,
+) -> Bootstrap:
+    """Bootstrap a functional: resample the rows, refit, and complete each of `replicates` (B) samples `draws` times.
+
+    The interval covers the functional under the restriction and the smoothing, not the true value (section 5.4).
+
+    Parameters
+    ----------
+    method : "percentile", "basic", "normal" or "t". The last runs `inner` replicates within each replicate.
+    weights : "multinomial", or "bayesian" for Dirichlet weights, which never lose a donor but, with kernels, tend to
+        give intervals that are too narrow.
+    cluster : a label for each row. Whole clusters are then resampled.
+    average : use Remark 6's estimator.
+    progress : whether to show a bar. By default, on a long run in a terminal or notebook.
+    """
+    seed, replicates = arguments.seed(seed), arguments.repeats("replicates", replicates, 2)
+    level, method = arguments.level(level), arguments.choice("interval method", method, (*intervals.PLAIN_METHODS, "t"))
+    resampler = resampler_for(model, seed, weights, cluster)
+    if method == "t" and not resampler.whole:
+        raise InputError("The bootstrap-t resamples each resample, so it needs weights='multinomial'.")
+    estimator = model.estimator(functional, draws, average)
+    statistic = _Studentised(estimator, resampler, arguments.count("inner", inner, 2)) if method == "t" else estimator
+    estimate, mc_error = estimator.point(seed, n_jobs)
+    [(values, redrawn)] = resampling.replicate(resampler, [statistic], replicates, n_jobs, progress)
+    values, errors = np.hsplit(np.where(np.isfinite(values), values, np.nan), [len(estimate)])
+    settings = model.record(functional, draws, seed, average) | {
+        "replicates": replicates,
+        "weights": weights,
+        "clusters": None if cluster is None else len(resampler.strata[0].pool),
+        "level": level,
+        "method": method,
+        "inner": inner if method == "t" else None,
+    }
+    notes = model.notes + resampling.report(model.settings["restriction"], resampler, values, redrawn)
+    notes += resampler.caveats(model.settings["surrogate"])
+    frame = pd.DataFrame(values, columns=estimate.index)
+    return Bootstrap(estimate, frame, mc_error, int(redrawn.sum()), settings, notes, errors if errors.size else None)

@@ -1,0 +1,35 @@
+"""The one seam through which an extension changes what Algorithm 1 draws."""
+
+from pmmlib.base.arrays import Floats
+from pmmlib.donors.steps import Chain, Move, Step
+from pmmlib.surrogates.conditional import History
+
+
+class Adjustment:
+    """Adjusts a history before a draw, or the draw after it. This base class is the paper's method, and does nothing.
+
+    Trials subclass it for deltas, tilts and reference-based strategies.
+    """
+
+    def tilt(self, target: int) -> float:
+        """The t for which each donor's weight is multiplied by exp(t times its value of this column)."""
+        return 0.0
+
+    def keeps_margins(self, chain: Chain) -> bool:
+        """Whether these rows' later draws are untouched by what is done to earlier ones, so that closed forms hold."""
+        return True
+
+    def before(self, chain: Chain, move: Move, history: History) -> None:
+        """Put the history in the form in which this move's donors are to be compared with it."""
+
+    def after(self, chain: Chain, move: Move, history: History, values: Floats) -> Floats:
+        """The values to report for a move's draws. It may also change the draws in the history, for later moves."""
+        return values
+
+    def undrawn(self, chain: Chain) -> dict[int, float]:
+        """The value of each missing column that no move draws."""
+        return {}
+
+    def as_donors_see(self, chain: Chain, step: Step, rows: Floats) -> Floats:
+        """Completed rows (rows, columns) of the data themselves, in the form that `before` gives them for a step."""
+        return rows

@@ -1,0 +1,169 @@
+"""The estimated distribution function and density (sections 3.1 and 3.3)."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pmmlib.base import arguments
+from pmmlib.base.arrays import Floats
+from pmmlib.base.errors import InputError, NoDonorsError
+from pmmlib.base.table import Table
+from pmmlib.donors.steps import Chain, Route, Step
+from pmmlib.sampling.blocks import Block
+from pmmlib.sampling.sampler import Sampler
+from pmmlib.surrogates.conditional import Batch, Components, Conditional, ZeroWeights
+from pmmlib.surrogates.kernels import kernel
+
+
+def as_points(table: Table, x: Any, finite: bool) -> tuple[Floats, bool]:
+    """Points as stored values (m, columns), and whether just one was given. A category is given by its label."""
+    names = table.columns.tolist()
+    labels = list(x.keys()) if isinstance(x, Mapping | pd.Series | pd.DataFrame) else []
+    if len(labels) == len(names) and table.columns.to_flat_index().isin(labels).all():
+        x = x.loc[:, table.columns] if isinstance(x, pd.DataFrame) else np.array([x[name] for name in names], object).T
+    elif isinstance(x, Mapping | pd.DataFrame) or (isinstance(x, pd.Series) and not isinstance(x.index, pd.RangeIndex)):
+        raise InputError(f"x has the labels {labels}. Give it the data's columns: {names}.")
+    raw = np.asarray(x, None if isinstance(x, np.ndarray) else object)
+    if raw.ndim not in (1, 2) or raw.shape[-1] != len(names):
+        raise InputError(f"x has shape {raw.shape}. Give one point, ({len(names)},), or several, (m, {len(names)}).")
+    points = np.empty(np.atleast_2d(raw).shape)
+    for j, column in enumerate(np.atleast_2d(raw).T):
+        if categories := table.categories(j):
+            codes = {np.inf: np.inf} if not finite else {}
+            codes |= {category: code for code, category in enumerate(categories)}
+            column = [codes[arguments.choice(f"category of {names[j]!r}", value, codes)] for value in column]
+        numbers = pd.to_numeric(column, errors="coerce")
+        points[:, j] = np.nan if np.iscomplexobj(numbers) else numbers
+    if np.isnan(points).any() or (finite and np.isinf(points).any()):
+        cure = "Give finite numbers." if finite else "Use inf for a variable that may take any value."
+        raise InputError(f"x has a value that is missing or no usable number. {cure}")
+    return points, raw.ndim == 1
+
+
+def _slices(size: int, width: int) -> Iterator[slice]:
+    """Pieces of `size` rows such that a piece by `width` is a small array."""
+    step = max(2**20 // max(width, 1), 1)
+    return (slice(start, start + step) for start in range(0, size, step))
+
+
+def components(law: Conditional, x: Floats) -> Components:
+    """A law's components at the points x, or an error that names a point where it is undefined."""
+    try:
+        return law.components(x)
+    except ZeroWeights as zero:
+        table, point = law.table, x[zero.cases][0]
+        where = {table.name(j): table.categories(j)[int(point[j])] for j in law.step.given if table.levels[j]}
+        raise NoDonorsError(
+            f"Every donor has weight zero at {where}: none shares these categories. Use a bandwidth below 1 for "
+            "unordered categories and above 0 for ordered ones."
+        ) from None
+
+
+def _conditional_density(law: Conditional, x: Floats) -> Floats:
+    out, j = np.empty(len(x)), law.step.target
+    for some in _slices(len(x), law.work):
+        weights, centres, spreads = components(law, x[some])
+        out[some] = (weights * kernel(law.table, j, x[some, j, None], centres, spreads)).sum(axis=1)
+    return out
+
+
+def extrapolation(law_of: Callable[[Step], Conditional], chain: Chain, x: Floats) -> Floats:
+    """f(x_missing | x_observed, r): the product of the steps' densities (equation 11)."""
+    total = np.zeros(len(x))
+    for route in chain.routes:
+        product = np.full(len(x), route.weight)
+        for move in route.moves:
+            live = product > 0
+            parts = (weight * _conditional_density(law_of(step), x[live]) for weight, step in move.options())
+            product[live] *= sum(parts)
+        total += product
+    return total
+
+
+def density(sampler: Sampler, batch: Batch, chains: list[Chain], x: Floats) -> Floats:
+    """The sum over `chains` of f(x, r) = g_h(x_r, r) f(x_missing | x_r, r), in a batch's first replicate."""
+    arm, counts, total = sampler.plan.arm, batch.counts[0], np.zeros(len(x))
+    law_of = cache(partial(sampler.conditional, batch=batch))
+    for chain in chains:
+        if share := counts[chain.rows].sum() / counts.sum():
+            # The pattern's own density, by the chain rule, with its members as the donors.
+            own = np.flatnonzero((arm.observed == chain.pattern).all(axis=1))
+            seen = np.flatnonzero(chain.pattern).tolist()
+            start = Route.through(Step(j, tuple(seen[:at]), arm, own) for at, j in enumerate(seen))
+            routes = tuple(Route(start.moves + route.moves, route.weight) for route in chain.routes)
+            total += share * extrapolation(law_of, replace(chain, routes=routes), x)
+    return total
+
+
+def cumulative(sampler: Sampler, batch: Batch, chains: list[Chain], x: Floats, draws: int) -> Floats:
+    """The sum over `chains` of F(x, r) (equation 10): exact where possible, else from `draws` draws for each row."""
+    table, total = sampler.plan.table, np.zeros(len(x))
+    for chain in chains:
+        for route in chain.routes:
+            lengths = np.zeros(len(x), int)  # Variables that come last and have no bound integrate to one.
+            for at, move in enumerate(route.moves):
+                lengths[x[:, move.target] < np.inf] = at + 1
+            simulate = np.zeros(len(x), bool)
+            for length in np.unique(lengths):
+                some, start = lengths == length, Route(route.moves[:length])
+                if length <= sampler.surrogate.listed or (sampler.surrogate.product and start.has_one_donor_set()):
+                    total[some] += route.weight * _exact(sampler, batch, chain.along(start), x[some])
+                else:
+                    simulate |= some
+            if simulate.any():
+                total[simulate] += route.weight * _simulated(sampler, batch, chain.along(route), x[simulate], draws)
+    return total / len(table.values)
+
+
+def _exact(sampler: Sampler, batch: Batch, chain: Chain, x: Floats) -> Floats:
+    """Add up the rows' P(X <= x) for a route of at most one move, or of product kernels with one donor set."""
+    table, moves, total = sampler.plan.table, chain.routes[0].moves, np.zeros(len(x))
+    laws = [(weight, sampler.conditional(step, batch)) for weight, step in moves[0].options()] if moves else []
+    width = max((law.work for _, law in laws), default=1)
+    for some in _slices(len(chain.rows), max(width, len(x))):
+        rows = table.values[chain.rows[some]]
+        below = np.ones((len(x), len(rows)), bool)
+        for j in np.flatnonzero(chain.pattern).tolist():
+            below &= rows[:, j] <= x[:, j, None]
+        if not moves:
+            total += below.sum(axis=1)
+        for weight, law in laws:
+            weights, centres, spreads = components(law, rows)
+            for at in _slices(len(x), centres.size):
+                inside = kernel(table, law.step.target, x[at, law.step.target, None, None], centres, spreads, True)
+                for j in (move.target for move in moves[1:]):
+                    values = table.values[law.donors, j]
+                    inside = inside * kernel(table, j, x[at, j, None, None], values, law.bandwidths[0, j], True)
+                each = inside[:, 0] @ weights.T if len(centres) == 1 else (inside * weights).sum(axis=2)
+                total[at] += weight * (each * below[at]).sum(axis=1)
+    return total
+
+
+def _simulated(sampler: Sampler, batch: Batch, chain: Chain, x: Floats, draws: int) -> Floats:
+    """Add up the rows' P(X <= x) from draws."""
+
+    def count(block: Block) -> Floats:
+        shape, found = (len(block.cases.rows), len(block.draws)), np.empty(len(x))
+        for some in _slices(len(x), shape[0] * shape[1]):
+            below = np.ones((len(x[some]), *shape), bool)
+            for j, column in enumerate(block.columns):
+                below &= column <= x[some, j, None, None]
+            found[some] = below.sum(axis=(1, 2))
+        return found
+
+    return np.sum(list(sampler.map(count, batch, draws, chains=[chain])), axis=0) / draws
+
+
+def mean_weights(sampler: Sampler, batch: Batch, j: int) -> Floats:
+    """Appendix A's omega_i, where each route has one donor set: the mean of column j is sum omega_i X_ij."""
+    table = sampler.plan.table
+    weights = 1.0 * ~np.isnan(table.values[:, j])
+    for chain in (chain for chain in sampler.plan.chains if not chain.pattern[j]):
+        law = sampler.conditional(next(chain.steps()), batch)
+        for some in _slices(len(chain.rows), len(law.donors)):
+            weights[law.donors] += components(law, table.values[chain.rows[some]]).weights.sum(axis=0)
+    return weights / len(weights)

@@ -1,0 +1,360 @@
+"""Functionals theta(F) of the full-data distribution (section 3.2). A functional sees only completed data.
+
+Those that are functions of averages are streamed, so that no completed sample is stored. The others are given the
+stacked nV rows. Moments are those of the estimated distribution itself, so a variance divides by n, not n - 1.
+"""
+
+import inspect
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pmmlib.base import arguments
+from pmmlib.base.arrays import Floats
+from pmmlib.base.errors import InputError
+from pmmlib.base.table import Table
+
+
+class Streamed(NamedTuple):
+    """`finish` of the averages of `features`. The features take each column's scores, as arrays that broadcast."""
+
+    labels: list[Hashable]
+    features: Callable[[list[Floats]], list[Floats]]
+    finish: Callable[[Floats], Floats] = np.asarray
+    linear: bool = False  # Whether the features are linear in what is imputed, so that conditional means will do.
+
+
+class Stacked(NamedTuple):
+    """`evaluate(values, weights)` on stored values (columns, rows). The weights are None unless they are Bayesian."""
+
+    evaluate: Callable[[Floats, Floats | None], Any]
+    labels: list[Hashable] | None = None  # None if the result brings its own.
+
+
+Recipe = Streamed | Stacked
+
+
+class Functional:
+    """The base of the built-in functionals."""
+
+    def on(self, table: Table) -> Recipe:
+        """How to compute it for this table."""
+        raise NotImplementedError
+
+
+def _numeric(table: Table, columns: Any) -> list[int]:
+    """The named columns, which must hold numbers; by default all."""
+    chosen = table.positions(columns)
+    for j in chosen:
+        if table.is_text(j):
+            raise InputError(
+                f"Column {table.name(j)!r} holds text categories, and this functional needs numbers. Name the "
+                "numeric columns in it, as in Variance(['a', 'b']), or use Proportion."
+            )
+    return chosen
+
+
+def _shares(table: Table, j: int) -> list[tuple[Hashable, int, float | None]]:
+    scores = table.scores(j, np.arange(table.levels[j]))
+    return [(f"{table.name(j)}={name}", j, score) for name, score in zip(table.categories(j), scores, strict=True)]
+
+
+def _averages(parts: Sequence[tuple[Hashable, int, float | None]]) -> Streamed:
+    """For each (label, column, score): the share of that score, or for None the column's mean."""
+    return Streamed(
+        [label for label, _, _ in parts],
+        lambda x: [x[j] if score is None else (x[j] == score) * 1.0 for _, j, score in parts],
+        linear=all(score is None for _, _, score in parts),
+    )
+
+
+@dataclass
+class Mean(Functional):
+    """The mean of each column. A column of text categories gives each category's share."""
+
+    columns: Any = None
+
+    def on(self, table: Table) -> Recipe:
+        chosen = table.positions(self.columns)
+        return _averages(
+            [part for j in chosen for part in (_shares(table, j) if table.is_text(j) else [(table.name(j), j, None)])]
+        )
+
+
+@dataclass
+class Proportion(Functional):
+    """P(X = equals), or P(above < X <= at_most). With no condition, the share of each category."""
+
+    columns: Any = None
+    equals: Any = None
+    above: float | None = None
+    at_most: float | None = None
+
+    def on(self, table: Table) -> Recipe:
+        if self.above is not None or self.at_most is not None:
+            if self.equals is not None:
+                raise InputError("A proportion takes either equals, or above and at_most. Drop one of them.")
+            chosen = _numeric(table, self.columns)
+            low = -np.inf if self.above is None else arguments.number("above", self.above)
+            high = np.inf if self.at_most is None else arguments.number("at_most", self.at_most)
+            if low >= high:
+                raise InputError(f"Nothing is above {low:g} and at most {high:g}. Make above the smaller of the two.")
+            return Streamed(
+                [table.name(j) for j in chosen],
+                lambda x: [((low < x[j]) & (x[j] <= high)).astype(float) for j in chosen],
+            )
+        chosen = np.flatnonzero(table.levels).tolist() if self.columns is None else table.positions(self.columns)
+        if not chosen or not table.levels[chosen].all():
+            raise InputError(
+                "Only categorical columns have shares. Use astype('category') on the column, or give a range, as in "
+                "Proportion('x', above=0)."
+            )
+        parts = []
+        for j in chosen:
+            shares, categories = _shares(table, j), table.categories(j)
+            if self.equals is not None:
+                shares = [shares[categories.index(arguments.choice("category", self.equals, categories))]]
+            parts += shares
+        return _averages(parts)
+
+
+def _from_moments(
+    labels: list[Hashable],
+    variables: Callable[[list[Floats]], list[Floats]],
+    size: int,
+    finish: Callable[[Floats, Floats], Floats],
+    pairs: Sequence[tuple[int, int]] | None = None,
+) -> Streamed:
+    """`finish(means, covariances)` of some variables. Only the covariances of `pairs` are needed; by default all."""
+    first, second = np.triu_indices(size) if pairs is None else np.transpose(pairs)
+
+    def features(x: list[Floats]) -> list[Floats]:
+        u = variables(x)
+        return u + [u[a] * u[b] for a, b in zip(first, second, strict=True)]
+
+    def complete(averages: Floats) -> Floats:
+        means, covariances = averages[..., :size], np.zeros((*averages.shape[:-1], size, size))
+        centred = averages[..., size:] - means[..., first] * means[..., second]
+        centred[(first == second) & (centred <= 1e-13 * averages[..., size:])] = 0  # A constant, but for rounding.
+        covariances[..., first, second] = covariances[..., second, first] = centred
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return finish(means, covariances)
+
+    return Streamed(labels, features, complete)
+
+
+def _centred(table: Table, chosen: list[int]) -> Callable[[list[Floats]], list[Floats]]:
+    centres = [table.scores(j, table.centres[j]) for j in chosen]
+    return lambda x: [x[j] - centre for j, centre in zip(chosen, centres, strict=True)]
+
+
+def _correlations(covariances: Floats) -> tuple[Floats, Floats]:
+    """The correlation matrix, NaN for a constant, and the standard deviations."""
+    sd = np.sqrt(np.diagonal(covariances, axis1=-2, axis2=-1))
+    unit = np.where(sd > 0, sd, np.nan)
+    return np.clip(covariances / unit[..., None] / unit[..., None, :], -1, 1), sd
+
+
+@dataclass
+class Variance(Functional):
+    """The variance of each column."""
+
+    columns: Any = None
+
+    def on(self, table: Table) -> Recipe:
+        chosen = _numeric(table, self.columns)
+        return _from_moments(
+            [table.name(j) for j in chosen],
+            _centred(table, chosen),
+            len(chosen),
+            lambda _, covariances: np.diagonal(covariances, axis1=-2, axis2=-1),
+            [(a, a) for a in range(len(chosen))],
+        )
+
+
+@dataclass(init=False)
+class Correlation(Functional):
+    """Pearson's correlation of each pair of the named columns; by default of all."""
+
+    columns: Any
+
+    def __init__(self, *columns: Any) -> None:
+        lists = ([some] if isinstance(some, tuple) else arguments.listed(some) for some in columns)
+        self.columns = [name for some in lists for name in some] or None
+
+    def on(self, table: Table) -> Recipe:
+        chosen = [j for some in self.columns or [None] for j in _numeric(table, some)]
+        if len(chosen) < 2:
+            raise InputError("A correlation needs at least two columns, as in Correlation('a', 'b').")
+        first, second = np.triu_indices(len(chosen), 1)
+        return _from_moments(
+            [f"{table.name(a)}, {table.name(b)}" for a, b in combinations(chosen, 2)],
+            _centred(table, chosen),
+            len(chosen),
+            lambda _, covariances: _correlations(covariances)[0][..., first, second],
+        )
+
+
+@dataclass
+class Regression(Functional):
+    """Least-squares coefficients, with an intercept. Categories are compared with their first one."""
+
+    response: Hashable
+    predictors: Any = None
+
+    def on(self, table: Table) -> Recipe:
+        [y] = _numeric(table, [self.response])
+        chosen = [j for j in table.positions(self.predictors) if j != y or self.predictors is not None]
+        terms = [part for j in chosen for part in (_shares(table, j)[1:] or [(table.name(j), j, None)])]
+        origin = np.array([table.scores(j, table.centres[j]) if score is None else 0 for _, j, score in terms])
+        level = table.scores(y, table.centres[y])
+
+        def variables(x: list[Floats]) -> list[Floats]:
+            shifted = zip(_averages(terms).features(x), origin, strict=True)
+            return [values - centre for values, centre in shifted] + [x[y] - level]
+
+        def coefficients(means: Floats, covariances: Floats) -> Floats:
+            matrix, sd = _correlations(covariances[..., :-1, :-1])
+            solvable = np.linalg.matrix_rank(np.nan_to_num(matrix), 1e-11, hermitian=True) == len(terms)
+            matrix = np.where(solvable[..., None, None], matrix, np.eye(len(terms)))
+            slopes = np.linalg.solve(matrix, (covariances[..., -1, :-1] / sd)[..., None])[..., 0] / sd
+            intercept = level + means[..., -1] - (slopes * (origin + means[..., :-1])).sum(axis=-1)
+            return np.where(solvable[..., None], np.concatenate([intercept[..., None], slopes], axis=-1), np.nan)
+
+        if not terms:
+            raise InputError("A regression needs at least one predictor. Name one, or use Mean.")
+        return _from_moments(["intercept", *(label for label, _, _ in terms)], variables, len(terms) + 1, coefficients)
+
+
+@dataclass
+class Quantile(Functional):
+    """The q-quantile of each column: the least x with F(x) >= q. `q` may be a list."""
+
+    q: float | Sequence[float] = 0.5
+    columns: Any = None
+
+    def on(self, table: Table) -> Recipe:
+        chosen, levels = _numeric(table, self.columns), [arguments.number("q", q) for q in arguments.listed(self.q)]
+        if not levels or not all(0 <= q <= 1 for q in levels):
+            raise InputError(f"A quantile's q must lie from 0 to 1, not {self.q!r}. The median is 0.5.")
+        lowered = np.multiply(levels, 1 - 1e-14)  # 0.07 * 100 exceeds 7 in floating point.
+
+        def evaluate(values: Floats, weights: Floats | None) -> Floats:
+            columns = (table.scores(j, values[j]) for j in chosen)
+            return np.concatenate([np.quantile(x, lowered, method="inverted_cdf", weights=weights) for x in columns])
+
+        names = [table.name(j) for j in chosen]
+        return Stacked(evaluate, names if len(levels) == 1 else [f"{name} ({q:g})" for name in names for q in levels])
+
+
+@dataclass
+class EstimatingEquation(Functional):
+    """The root of E xi(X, theta) = 0 (section 3.2.2).
+
+    `function(frame, theta)` returns one value for each row and equation, as (rows,) or (rows, equations).
+    It must be smooth in theta. `start` is a first guess: a number, a list, or a mapping that also names the parameters.
+    """
+
+    function: Callable[[pd.DataFrame, Any], Any]
+    start: Any = 0.0
+
+    def on(self, table: Table) -> Recipe:
+        named = isinstance(self.start, Mapping | pd.Series)
+        start = pd.Series(self.start if named else arguments.listed(self.start), dtype=object)
+        if not callable(self.function) or start.empty:
+            raise InputError("Give a function and a start, as in EstimatingEquation(lambda f, theta: f.x - theta, 0).")
+        guess = np.array([arguments.number("start", value) for value in start])
+        scalar = not named and np.ndim(self.start) == 0
+
+        def evaluate(values: Floats, weights: Floats | None) -> Floats:
+            frame = table.frame(values)
+
+            def terms(theta: Floats) -> Floats:
+                result = np.asarray(self.function(_lent(frame), theta[0] if scalar else theta), float)
+                if result.shape[:1] != (len(frame),) or result.size != len(frame) * len(start):
+                    raise InputError(
+                        f"The estimating function returned shape {result.shape}. It must give each row one value "
+                        f"for each of the {len(start)} parameters: ({len(frame)}, {len(start)})."
+                    )
+                return result.reshape(len(frame), -1)
+
+            return _root(terms, weights, guess)
+
+        return Stacked(evaluate, ["theta"] if scalar else start.index.tolist())
+
+
+def _lent(frame: pd.DataFrame) -> pd.DataFrame:
+    """A frame that a user's function may write to. From version 3, pandas copies only if it does."""
+    return frame.copy(deep=pd.__version__.startswith("2."))
+
+
+def _root(terms: Callable[[Floats], Floats], weights: Floats | None, start: Floats) -> Floats:
+    """Where the average of `terms` is zero; NaN if no such place is found."""
+    from scipy.optimize import root
+
+    def mean(theta: Floats) -> Floats:
+        return np.average(terms(theta), axis=0, weights=weights)
+
+    for _ in range(3):
+        found = root(mean, start)
+        there = terms(found.x)
+        rounding = np.abs(terms(found.x * (1 + 1e-14)) - there)
+        if np.all(np.abs(found.fun) <= (1e-6 * np.abs(there) + rounding).mean(axis=0)):
+            return found.x
+        # The solver takes small steps, and cannot feel a root at 1e9. Make one Newton step with wide differences.
+        here, slopes = mean(start), np.empty((len(start), len(start)))
+        with np.errstate(all="ignore"):
+            for k, unit in enumerate(np.eye(len(start))):
+                for step in np.logspace(-12, 18, 11):
+                    slopes[:, k] = (mean(start + step * unit) - here) / step
+                    if step * np.abs(slopes[:, k]).max() > 1e-4 * np.abs(here).max():
+                        break
+        if not np.isfinite(slopes).all():
+            break
+        start = start - np.linalg.lstsq(slopes, here)[0]
+    return np.full(len(start), np.nan)
+
+
+def _of_callable(function: Callable[..., Any], table: Table) -> Stacked:
+    def evaluate(values: Floats, weights: Floats | None) -> Any:
+        frame = table.frame(values)
+        if weights is None:
+            return function(_lent(frame))
+        if "weights" not in inspect.signature(function).parameters:
+            raise InputError("With Bayesian weights your functional must take them: def f(frame, weights=None).")
+        return function(_lent(frame), weights=weights)
+
+    return Stacked(evaluate)
+
+
+_NAMED: dict[str, Functional] = {
+    "mean": Mean(),
+    "variance": Variance(),
+    "median": Quantile(),
+    "correlation": Correlation(),
+    "proportion": Proportion(),
+}
+
+
+def recipe_for(functional: Any, table: Table) -> Recipe:
+    """How to compute a functional given by name, as a built-in, or as a callable on a DataFrame."""
+    if isinstance(functional, type) and issubclass(functional, Functional):
+        raise InputError(f"Call the functional to choose its settings: {functional.__name__}(...).")
+    if isinstance(functional, Functional):
+        return functional.on(table)
+    if callable(functional):
+        return _of_callable(functional, table)
+    if isinstance(functional, str) and functional in ("quantile", "regression"):
+        raise InputError(f"A {functional} needs settings, as in pmmlib.Quantile(0.9) or pmmlib.Regression('y', ['x']).")
+    return _NAMED[arguments.choice("functional", functional, _NAMED)].on(table)
+
+
+def describe(functional: Any) -> str:
+    """A functional's name, for the record."""
+    if isinstance(functional, EstimatingEquation):
+        return f"root of {describe(functional.function)}"
+    return str(getattr(functional, "__name__", functional))

@@ -1,0 +1,174 @@
+"""Evaluate a functional on the Monte Carlo approximation of the full-data distribution (section 3.2.1)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pmmlib.base import limits
+from pmmlib.base.arrays import Floats, Ints
+from pmmlib.base.errors import InputError
+from pmmlib.base.parallel import checkpoint
+from pmmlib.compiled.streams import root, spawn
+from pmmlib.donors.plan import Plan
+from pmmlib.sampling.blocks import Block
+from pmmlib.sampling.functionals import Recipe, Stacked, Streamed
+from pmmlib.sampling.sampler import Sampler
+from pmmlib.surrogates.conditional import Batch
+
+ERROR_GROUPS = 50
+"""The Monte Carlo error is the spread over at most this many groups of draws. Draw v is in group v mod groups."""
+
+
+def original(rows: int, seed: int) -> Batch:
+    """The data themselves, as a batch of one."""
+    return Batch(np.ones((1, rows)), spawn(root(seed), 0))
+
+
+def group_shares(draws: int, groups: int) -> Floats:
+    """The share of the draws in each group."""
+    return (draws // groups + (np.arange(groups) < draws % groups)) / draws
+
+
+def spread_of(estimates: Floats, draws: int) -> Floats:
+    """The Monte Carlo standard error, from the estimates (groups, k) of separate groups of draws."""
+    if len(estimates) < 2:
+        return np.full(estimates.shape[1], np.nan)
+    shares, shifted = group_shares(draws, len(estimates)), estimates - estimates[0]
+    return np.sqrt(shares @ (shifted - shares @ shifted) ** 2 / (len(estimates) - 1))
+
+
+def averages(sampler: Sampler, recipe: Streamed, batch: Batch, draws: int, groups: int = 1, n_jobs: int = 1) -> Floats:
+    """The mean of each feature, as (replicates, groups, features). No draw outlives its block."""
+    table, sizes = sampler.plan.table, group_shares(draws, groups) * draws
+
+    def add_up(block: Block) -> tuple[Ints, Floats]:
+        cases, width = block.cases, len(block.draws)
+        starts = np.flatnonzero(np.diff(cases.replicate, prepend=-1))
+        columns = block.columns if recipe.linear else [table.scores(j, x) for j, x in enumerate(block.columns)]
+        if groups == 1 and recipe.linear:
+            columns = [_over_draws(x) for x in columns]
+        features = recipe.features(columns)
+        if groups == 1 or (width == draws and all(x.shape[1] == 1 for x in features)):
+            each = np.concatenate([_over_draws(x) for x in features], axis=1) * (cases.weight * width / draws)[:, None]
+            return cases.replicate[starts], np.add.reduceat(each, starts)[:, None]
+        sums, group = np.zeros((len(starts), groups, len(features))), np.array(block.draws) % groups
+        lanes = np.empty((len(starts), width, len(features)))
+        for f, x in enumerate(features):
+            lanes[..., f] = np.add.reduceat(x * cases.weight[:, None], starts)
+        lanes /= sizes[group, None]
+        for first in range(0, width, groups):  # No group comes twice in such a run of draws.
+            sums[:, group[first : first + groups]] += lanes[:, first : first + groups]
+        return cases.replicate[starts], sums
+
+    totals = np.zeros(0)
+    for replicates, sums in sampler.map(add_up, batch, draws, recipe.linear, n_jobs):
+        totals = totals if totals.size else np.zeros((len(batch.counts), groups, sums.shape[2]))
+        totals[replicates] += sums
+    return totals / batch.counts.take(sampler.plan.arm.rows, axis=1).sum(axis=1)[:, None, None]
+
+
+def _over_draws(x: Floats) -> Floats:
+    return x if x.shape[1] == 1 else np.einsum("cv->c", x)[:, None] / x.shape[1]
+
+
+def stack(sampler: Sampler, batch: Batch, draws: int, n_jobs: int = 1) -> list[Floats]:
+    """Each replicate's completed rows of the sampler's arm, as stored values (columns, rows, draws)."""
+    rows, columns = sampler.plan.arm.rows, len(sampler.plan.table.columns)
+    limits.check_completed(draws, len(rows), columns)
+    times = np.zeros(batch.counts.shape, np.int64)
+    times[:, rows] = batch.counts[:, rows] if batch.whole else batch.counts[:, rows] > 0
+    ends = times.cumsum().reshape(times.shape)
+    out, place = np.empty((columns, ends[-1, -1], draws)), ends - times
+
+    def store(block: Block) -> None:
+        at = place[block.cases.replicate, block.cases.rows] + block.cases.copy
+        for j, x in enumerate(block.columns):
+            out[j, at, block.draws.start : block.draws.stop] = x
+
+    for _ in sampler.map(store, batch, draws, n_jobs=n_jobs):
+        pass
+    return np.split(out, ends[:-1, -1], axis=1)
+
+
+def _labelled(result: Any) -> pd.Series:
+    """What a user's functional returned, as labelled numbers."""
+    if isinstance(result, pd.DataFrame):
+        result = pd.Series(result.to_numpy().ravel(), [f"{a}, {b}" for a in result.index for b in result.columns])
+    try:
+        if isinstance(result, pd.Series | Mapping):
+            return pd.Series(result, dtype=float)
+        if result is not None:
+            values = np.asarray(result, float)
+            return pd.Series(values.ravel(), None if values.ndim else ["value"])
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"A functional must return a number, an array, a dict or a Series of numbers, not {result!r:.60}.")
+
+
+@dataclass(eq=False)
+class Estimator:
+    """A functional of one sample. With `average`, Remark 6's mean of its values on the separate draws."""
+
+    sampler: Sampler
+    recipe: Recipe
+    draws: int
+    average: bool = False
+
+    def __post_init__(self) -> None:
+        self.labels = None if self.recipe.labels is None else pd.Index(self.recipe.labels, tupleize_cols=False)
+        self.plans: list[Plan] = [self.sampler.plan]
+        self.stored = self.sampler.plan.table.values.size * self.draws if isinstance(self.recipe, Stacked) else 0
+
+    def __call__(self, batch: Batch) -> Floats:
+        """Its value in each replicate."""
+        return self._evaluate(batch, 1, 1)[0]
+
+    def point(self, seed: int, n_jobs: int, error: bool = True) -> tuple[pd.Series, pd.Series]:
+        """The estimate, and its Monte Carlo standard error (NaN unless `error`)."""
+        batch = original(len(self.sampler.plan.table.values), seed)
+        split = error or isinstance(self.recipe, Streamed)
+        whole, parts = self._evaluate(batch, min(self.draws, ERROR_GROUPS) if split else 1, n_jobs)
+        estimate = pd.Series(whole[0], self.labels, name="estimate")
+        if not np.isfinite(estimate).all():
+            raise InputError(
+                f"The functional has no finite value for {estimate.index[~np.isfinite(estimate)].tolist()[0]!r}. Look "
+                "for a constant column, collinear predictors, or an estimating equation that needs a better start."
+            )
+        return estimate, pd.Series(spread_of(parts[0], self.draws), self.labels, name="mc_error")
+
+    def _evaluate(self, batch: Batch, groups: int, n_jobs: int) -> tuple[Floats, Floats]:
+        """The values (replicates, k), and those of each group of draws alone (replicates, groups, k)."""
+        recipe, draws = self.recipe, self.draws
+        groups = draws if self.average else groups
+        if isinstance(recipe, Streamed):
+            means = averages(self.sampler, recipe, batch, draws, groups, n_jobs)
+            parts = recipe.finish(means)
+            return parts.mean(axis=1) if self.average else recipe.finish(group_shares(draws, groups) @ means), parts
+        whole, split = [], []
+        for values, counts in zip(stack(self.sampler, batch, draws, n_jobs), batch.counts, strict=True):
+            weights = None if batch.whole else counts[counts > 0]
+            some = [self._on(recipe, values[..., g::groups], weights) for g in range(groups if groups > 1 else 0)]
+            whole.append(np.mean(some, axis=0) if self.average and some else self._on(recipe, values, weights))
+            split.append(some or whole[-1:])
+        return np.array(whole), np.array(split)
+
+    def _on(self, recipe: Stacked, values: Floats, weights: Floats | None) -> Floats:
+        checkpoint()
+        weights = None if weights is None else np.repeat(weights, values.shape[2])
+        result = recipe.evaluate(values.reshape(len(values), -1), weights)
+        if self.labels is None:
+            self.labels = _labelled(result).index
+        if isinstance(result, float | np.ndarray) and np.size(result) == len(self.labels):
+            return np.asarray(result, float).ravel()
+        if not (isinstance(result, pd.Series) and result.index.equals(self.labels)):
+            result = _labelled(result)
+            if len(result) != len(self.labels) or not result.index.isin(self.labels).all():
+                raise InputError(
+                    f"The functional returned {self.labels.tolist()} once and {result.index.tolist()} another time. "
+                    "Make it return the same labels for every sample."
+                )
+            result = result if result.index.equals(self.labels) else result.reindex(self.labels)
+        return result.to_numpy(float)

@@ -1,0 +1,161 @@
+"""Algorithm 1 for any plan and any surrogate. `Sampler._walk` is the algorithm; the rest feeds it blocks of work."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pmmlib.base.arrays import Floats, Ints
+from pmmlib.base.errors import NoDonorsError
+from pmmlib.base.parallel import on_threads
+from pmmlib.compiled.streams import uniforms
+from pmmlib.donors.plan import Plan
+from pmmlib.donors.steps import Chain, Move, Route, Step
+from pmmlib.sampling.adjustment import Adjustment
+from pmmlib.sampling.blocks import Block, Cases, pieces
+from pmmlib.surrogates.bandwidths import Bandwidths
+from pmmlib.surrogates.conditional import Batch, Conditional, History, Purpose, ZeroWeights, choose
+from pmmlib.surrogates.kde import KernelConditional
+
+Result = TypeVar("Result")
+Laws = dict[Step, Conditional]
+
+
+class StuckError(NoDonorsError):
+    """Every donor has weight zero for some row, in the listed replicates."""
+
+    replicates: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """Completes the rows of a plan."""
+
+    plan: Plan
+    surrogate: type[Conditional]
+    bandwidths: Bandwidths
+    adjustment: Adjustment = field(default_factory=Adjustment)
+
+    def _walk(self, chain: Chain, route: Route, laws: Laws, history: History, means: bool) -> dict[int, Floats]:
+        """Algorithm 1: draw each missing variable in turn, given the observed ones and those already drawn."""
+        completed = {}
+        for at, move in enumerate(route.moves):
+            self.adjustment.before(chain, move, history)
+            # A mean needs no draw of a variable, unless a later move is given it.
+            needed = not means or any(move.target in later.given for later in route.moves[at + 1 :])
+            draws = history.drawn[at]
+            expected = _draw(move, laws, history, draws if needed else None)
+            if needed:
+                history.slot[move.target] = at
+            completed[move.target] = self.adjustment.after(chain, move, history, expected if means else draws)
+        return completed
+
+    def conditional(self, step: Step, batch: Batch) -> Conditional:
+        """The law of one step. Categories are drawn by kernels under every surrogate."""
+        table, h = self.plan.table, batch.bandwidths(self.bandwidths, step.arm)
+        surrogate = KernelConditional if table.levels[step.target] else self.surrogate
+        return surrogate(table, step, batch.counts, h, self.adjustment.tilt(step.target))
+
+    def map(
+        self,
+        use: Callable[[Block], Result],
+        batch: Batch,
+        draws: int,
+        means: bool = False,
+        n_jobs: int = 1,
+        chains: list[Chain] | None = None,
+    ) -> Iterator[Result]:
+        """`use` of every block. With `means`, blocks hold numbers that only have the right expectation.
+
+        Those are conditional means where they are known, and categories are then given by their scores.
+        """
+        makers = self._block_makers(chains or self.plan.chains, batch, draws, means)
+        return on_threads(lambda make_block: use(make_block()), makers, n_jobs)
+
+    def _block_makers(
+        self, chains: list[Chain], batch: Batch, draws: int, means: bool
+    ) -> Iterator[Callable[[], Block]]:
+        """A function for each block, which makes it when called. The laws are fitted here, once for all blocks."""
+        law_of = lru_cache(2 * len(self.plan.table.columns))(partial(self.conditional, batch=batch))
+        rows_served: Counter[Step] = Counter()
+        for chain in chains:
+            rows_served.update(dict.fromkeys(chain.steps(), len(chain.rows)))
+        for chain in chains:
+            cases = Cases.of(batch, chain.rows, copies=not (means and chain.pattern.all()))
+            if not len(cases.rows):
+                continue
+            planned = self._by_margins(chain) if means else chain
+            laws = {step: law_of(step) for step in planned.steps()}
+            for step, law in laws.items():
+                law.expect(rows_served[step] or len(chain.rows))
+            for some_cases, some_draws in pieces(chain, cases, draws, sum(law.work for law in laws.values())):
+                yield partial(self._block, planned, laws, batch, some_cases, some_draws, means)
+
+    def _by_margins(self, chain: Chain) -> Chain:
+        """Where one donor set serves a whole route, each variable's mean needs only the observed ones (appendix A)."""
+        route, *other_routes = chain.routes
+        plain = self.surrogate.product and self.adjustment.keeps_margins(chain)
+        if not plain or other_routes or len(route.moves) < 2 or not route.has_one_donor_set():
+            return chain
+        observed = route.moves[0].given
+        return chain.along(Route.through(replace(step, given=observed) for step in route.steps()))
+
+    def _block(self, chain: Chain, laws: Laws, batch: Batch, cases: Cases, draws: range, means: bool) -> Block:
+        """Complete some cases some times, along each of the chain's routes."""
+        table = self.plan.table
+        observed = table.values.take(cases.rows, axis=0)
+        columns = [observed[:, j, None] for j in range(observed.shape[1])]
+        for j, value in self.adjustment.undrawn(chain).items():
+            columns[j] = np.full_like(columns[j], value)
+        if means:
+            drawn = {step.target for step in laws}
+            columns = [x if j in drawn else table.scores(j, x) for j, x in enumerate(columns)]
+        if not laws:
+            return Block(cases, draws, columns)
+        keys, by_route = cases.keys(batch), []
+        for route in chain.routes:
+            history = History.start(observed, cases.rows, cases.replicate, keys, len(route.moves), draws)
+            try:
+                by_route.append(self._walk(chain, route, laws, history, means))
+            except ZeroWeights as zero:
+                error = _stuck_error(table.label(cases.rows[zero.cases][0]), self.plan)
+                error.replicates = np.unique(cases.replicate[zero.cases])
+                raise error from None
+        weights = [route.weight for route in chain.routes]
+        for j in by_route[0]:  # All columns share one stream, so that a draw follows one route throughout.
+            columns[j] = _mix(weights, [completed[j] for completed in by_route], history, stream=len(columns))
+        return Block(cases, draws, columns)
+
+
+def _draw(move: Move, laws: Laws, history: History, out: Floats | None) -> Floats:
+    """Draw one variable into `out`, if given, and return numbers with the draws' expectation."""
+    if len(move.steps) == 1:
+        return laws[move.steps[0]].draw(history, out)
+    # A mixture of donor sets (Remark 2): draw from each, and keep one at random.
+    options = [np.zeros(history.shape) for _ in move.steps]
+    expected = np.zeros(1)
+    for (weight, step), option in zip(move.options(), options, strict=True):
+        expected = expected + weight * laws[step].draw(replace(history, last_donors=None), option)
+    history.last_donors = None
+    if out is not None:
+        out[:] = _mix(move.weights, options, history, stream=move.target)
+    return expected
+
+
+def _mix(weights: Sequence[float], options: list[Floats], history: History, stream: int) -> Floats:
+    """For each draw, one of `options`, chosen with these weights."""
+    if len(options) == 1:
+        return options[0]
+    chosen = choose(weights, uniforms(history.stream(stream, Purpose.MIXTURE), history.shape[1]))
+    return np.select([chosen == at for at in range(len(options))], options)
+
+
+def _stuck_error(row: Any, plan: Plan) -> StuckError:
+    """The error for a row whose donors all have weight zero."""
+    return StuckError(
+        f"Every donor has weight zero for row {row!r}{plan.arm.where}: none shares its categories, and the bandwidths "
+        "allow no mismatch. Use a bandwidth below 1 for unordered categories and above 0 for ordered ones."
+    )
