@@ -1,7 +1,7 @@
 """A user's data, checked and held as one float array. Categories are stored as their codes 0, 1, ..."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -13,16 +13,21 @@ from pandas.api import types
 from pmmlib.base import arguments, limits
 from pmmlib.base.arrays import Floats
 from pmmlib.base.errors import InputError
+from pmmlib.base.scale import Scale
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`values` is (rows, columns) with NaN for missing. `dtypes[j]` is None for a continuous column."""
+    """`values` is (rows, columns) with NaN for missing. `dtypes[j]` is None for a continuous column.
+
+    Draws of a column in `scales` stay on its scale: no kernel smooths them, whether they are numbers or categories.
+    """
 
     values: Floats
     columns: pd.Index
     index: pd.Index
     dtypes: tuple[pd.CategoricalDtype | None, ...]
+    scales: dict[int, Scale] = field(default_factory=dict)
 
     def position(self, column: Hashable) -> int:
         """Where a named column is."""

@@ -18,7 +18,6 @@ from pmmlib.sampling.adjustment import Adjustment
 from pmmlib.sampling.blocks import Block, Cases, pieces
 from pmmlib.surrogates.bandwidths import Bandwidths
 from pmmlib.surrogates.conditional import Batch, Conditional, History, Purpose, ZeroWeights, choose
-from pmmlib.surrogates.kde import KernelConditional
 
 Result = TypeVar("Result")
 Laws = dict[Step, Conditional]
@@ -54,9 +53,9 @@ class Sampler:
         return completed
 
     def conditional(self, step: Step, batch: Batch) -> Conditional:
-        """The law of one step. Categories are drawn by kernels under every surrogate."""
+        """The law of one step."""
         table, h = self.plan.table, batch.bandwidths(self.bandwidths, step.arm)
-        surrogate = KernelConditional if table.levels[step.target] else self.surrogate
+        surrogate = self.surrogate.for_column(table, step.target)
         return surrogate(table, step, batch.counts, h, self.adjustment.tilt(step.target))
 
     def map(
@@ -97,7 +96,7 @@ class Sampler:
     def _by_margins(self, chain: Chain) -> Chain:
         """Where one donor set serves a whole route, each variable's mean needs only the observed ones (appendix A)."""
         route, *other_routes = chain.routes
-        plain = self.surrogate.product and self.adjustment.keeps_margins(chain)
+        plain = self.surrogate.product and not self.plan.table.scales and self.adjustment.keeps_margins(chain)
         if not plain or other_routes or len(route.moves) < 2 or not route.has_one_donor_set():
             return chain
         observed = route.moves[0].given

@@ -128,6 +128,11 @@ class Conditional:
         if "name" in vars(cls):
             SURROGATES[cls.name] = cls
 
+    @classmethod
+    def for_column(cls, table: Table, j: int) -> type["Conditional"]:
+        """The law that draws column j under this surrogate. Categories are drawn by kernels."""
+        return SURROGATES["kde"] if table.levels[j] else cls
+
     def __init__(self, table: Table, step: Step, counts: Floats, bandwidths: Floats, tilt: float = 0.0) -> None:
         self.table, self.step, self.bandwidths, self.tilt = table, step, bandwidths, tilt
         self.donors = step.donors

@@ -38,7 +38,10 @@ class KernelConditional(Conditional):
             if table.is_ordered(j):  # Its normalising constant differs from donor to donor.
                 own = np.diagonal(kernels.category_kernel(table, j, bandwidths[:, j]), axis1=1, axis2=2)
                 self.log_mass += np.log(own)[:, codes.astype(int)]
-        if levels := table.levels[step.target]:
+        self.smoothed = step.target not in table.scales  # Otherwise a draw is the donor's value as it is.
+        if not self.smoothed:
+            self.means = np.tile(table.scores(step.target, values), (len(counts), 1))
+        elif levels := table.levels[step.target]:
             kernel = kernels.category_kernel(table, step.target, bandwidths[:, step.target])
             self.cumulative = kernel.cumsum(axis=2)
             self.means = (kernel @ table.scores(step.target, np.arange(levels))).take(values.astype(int), axis=1)
@@ -76,12 +79,13 @@ class KernelConditional(Conditional):
             raise ZeroWeights(stuck)
         if self.trees:
             gather(self.means, replicate, donor, expected)
-        history.last_donors = None if out is None or self.tilt else LastDonors(self.step, self.donors, donor)
+        may_be_kept = out is not None and self.smoothed and not self.tilt
+        history.last_donors = None if not may_be_kept else LastDonors(self.step, self.donors, donor)
         if out is not None:
             gather(self.values, replicate, donor, out)
-            if self.table.levels[target]:
+            if self.smoothed and self.table.levels[target]:
                 kernels.smooth_categories(out, history.stream(target, Purpose.NOISE), replicate, self.cumulative)
-            else:
+            elif self.smoothed:
                 add_normals(out, history.stream(target, Purpose.NOISE), self.bandwidths[replicate, target])
         return expected
 
