@@ -11,6 +11,7 @@ from pmmlib.base.arrays import Floats
 from pmmlib.base.display import Result
 from pmmlib.base.errors import InputError
 from pmmlib.inference import intervals, resampling
+from pmmlib.inference.clusters import NO_CORRECTION, Correction
 from pmmlib.inference.resampling import Resampler, Weights
 from pmmlib.model import Model
 from pmmlib.sampling.montecarlo import Estimator
@@ -28,26 +29,42 @@ class Bootstrap(Result):
     settings: dict[str, Any]
     notes: list[str]
     _errors: Floats | None = None
+    _correction: Correction = NO_CORRECTION
 
     def to_frame(
         self, level: float | None = None, method: intervals.Method | None = None, *, simultaneous: bool = False
     ) -> pd.DataFrame:
         """Columns estimate, se, lower and upper. `simultaneous` intervals cover all rows at once."""
+        summary = self._summary(0.0, level, method, simultaneous)
+        columns = {
+            "estimate": self.estimate.to_numpy(),
+            "se": summary.se,
+            "lower": summary.lower,
+            "upper": summary.upper,
+        }
+        return pd.DataFrame(columns, self.estimate.index)
+
+    def p_values(
+        self,
+        null: float = 0.0,
+        level: float | None = None,
+        method: intervals.Method | None = None,
+        *,
+        simultaneous: bool = False,
+    ) -> pd.Series:
+        """Two-sided p-values for the value `null`: below 1 - level exactly where `to_frame` leaves `null` out."""
+        return pd.Series(self._summary(null, level, method, simultaneous).p_value, self.estimate.index, name="p_value")
+
+    def _summary(
+        self, null: float, level: float | None, method: intervals.Method | None, simultaneous: bool
+    ) -> intervals.Summary:
         level, method = self.settings["level"] if level is None else level, method or self.settings["method"]
         if method == "t" and self._errors is None:
             raise InputError("The bootstrap-t needs a bootstrap within each replicate. Run bootstrap(method='t').")
         estimate, values = self.estimate.to_numpy(), self.replicates.to_numpy()
-        lower, upper = (
-            intervals.simultaneous(estimate, values, level)
-            if simultaneous
-            else intervals.interval(estimate, values, level, method, self._errors)
+        return intervals.summarise(
+            estimate, values, level, method, null, self._correction, simultaneous=simultaneous, errors=self._errors
         )
-        columns = {"estimate": estimate, "se": intervals.standard_error(values), "lower": lower, "upper": upper}
-        return pd.DataFrame(columns, self.estimate.index)
-
-    def p_values(self, null: float = 0.0) -> pd.Series:
-        """Two-sided p-values for the value `null`, which invert the percentile interval."""
-        return pd.Series(intervals.p_value(self.replicates.to_numpy(), null), self.estimate.index, name="p_value")
 
     def _show(self) -> tuple[str, pd.DataFrame]:
         table = self.to_frame().assign(mc_error=self.mc_error.to_numpy())
@@ -133,4 +150,5 @@ def bootstrap(
     notes = model.notes + resampling.report(model.settings["restriction"], resampler, values, redrawn)
     notes += resampler.caveats(model.settings["surrogate"])
     frame = pd.DataFrame(values, columns=estimate.index)
-    return Bootstrap(estimate, frame, mc_error, int(redrawn.sum()), settings, notes, errors if errors.size else None)
+    own_errors = errors if errors.size else None
+    return Bootstrap(estimate, frame, mc_error, int(redrawn.sum()), settings, notes, own_errors, resampler.correction())

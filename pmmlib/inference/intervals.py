@@ -1,15 +1,198 @@
-"""Intervals and p-values from bootstrap replicates, given as (replicates, k) with NaN where undefined."""
+"""Intervals and p-values from bootstrap replicates (section 4). docs/intervals.md gives the formulas.
 
-from statistics import NormalDist
-from typing import Literal
+Replicates come as (replicates, k) for k targets. NaN marks an undefined one, which is left out. An infinite one, such
+as the logarithm of a ratio of zero, counts in quantiles but not in the standard error.
+
+Each method is one rule that gives the interval's ends at any level. The p-value is read from that same rule, as the
+level at which an end reaches the null value, so the two cannot disagree.
+"""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from pmmlib.base import arguments
-from pmmlib.base.arrays import Floats
+from pmmlib.base.arrays import Bools, Floats
+from pmmlib.inference.clusters import NO_CORRECTION, Correction
 
 Method = Literal["percentile", "basic", "normal", "t"]
 PLAIN_METHODS = ("percentile", "basic", "normal")
+
+Ends = Callable[[Floats], tuple[Floats, Floats]]
+"""A rule: from the probability left in each tail, 0.025 at the 95% level, to each target's lower and upper end."""
+
+ROUNDING = 1e-12
+"""Numbers that differ by less than this share of their size count as equal."""
+SMALLEST_P = 1e-16
+
+
+class Summary(NamedTuple):
+    """One entry for each target. `p_value < 1 - level` exactly when the null lies outside [lower, upper]."""
+
+    se: Floats
+    lower: Floats
+    upper: Floats
+    p_value: Floats
+
+
+def summarise(
+    estimate: Floats,
+    values: Floats,
+    level: float = 0.95,
+    method: Method = "percentile",
+    null: float = 0.0,
+    correction: Correction = NO_CORRECTION,
+    *,
+    simultaneous: bool = False,
+    errors: Floats | None = None,
+) -> Summary:
+    """Standard errors, intervals, and two-sided p-values for `null`, from the replicates `values`.
+
+    Parameters
+    ----------
+    correction : for few clusters, from `Resampler.correction`.
+    simultaneous : make the intervals, and the p-values with them, hold for all k targets at once, whatever `method`.
+    errors : each replicate's own standard error, which the bootstrap-t needs.
+    """
+    arguments.choice("interval method", method, PLAIN_METHODS if errors is None else (*PLAIN_METHODS, "t"))
+    alpha, null = 1 - arguments.level(level), arguments.number("null", null)
+    se = standard_error(values)
+    tolerance = ROUNDING * np.abs(np.where(np.isfinite(values), values, 0)).max(axis=0)
+
+    if simultaneous:
+        rule = _simultaneous(estimate, values, se, correction)
+    elif method == "normal":
+        rule = _normal(estimate, se, correction)
+    elif method == "t" and errors is not None:
+        rule = _bootstrap_t(estimate, values, se, errors)
+    else:
+        rule = _percentile(2 * estimate - values if method == "basic" else values, se, correction)
+
+    def ends(tail: Floats) -> tuple[Floats, Floats]:
+        """The rule's ends. One that misses the null only by rounding, as happens with counts, lies on it."""
+        lower, upper = (np.where(np.abs(end - null) <= tolerance, null, end) for end in rule(tail))
+        return lower, upper
+
+    lower, upper = ends(np.full(len(se), alpha / 2))
+    p = _p_value(ends, null, alpha, (null < lower) | (null > upper))
+    if correction == NO_CORRECTION and (simultaneous or method != "normal"):
+        # B replicates cannot show a smaller p-value than this, unless the level itself asked for more than they hold.
+        resolution = 2 / (np.count_nonzero(~np.isnan(values), axis=0) + 1)
+        p = np.where(resolution < alpha * (1 - ROUNDING), np.maximum(p, resolution), p)
+    return Summary(se * correction.inflation, lower, upper, np.where(np.isnan(lower) | np.isnan(upper), np.nan, p))
+
+
+def standard_error(values: Floats) -> Floats:
+    """The standard deviation of the finite replicates, or NaN where there are fewer than two."""
+    finite = np.isfinite(values)
+    enough = finite.sum(axis=0) >= 2
+    usable = np.where(enough, np.where(finite, values, np.nan), 0)
+    return np.where(enough, np.nanstd(usable, axis=0, ddof=1), np.nan)
+
+
+def _critical(tail: Floats, correction: Correction = NO_CORRECTION) -> Floats:
+    """How many bootstrap standard errors leave `tail` beyond them: 1.96 for 0.025, and more with few clusters."""
+    from scipy.special import ndtri, stdtrit
+
+    return -correction.inflation * (ndtri(tail) if np.isinf(correction.df) else stdtrit(correction.df, tail))
+
+
+def _low_quantiles(values: Floats, spread: Floats) -> Callable[[Floats], Floats]:
+    """Each column's quantile function, for probabilities up to a half or so.
+
+    The i-th smallest of B replicates is the i / (B + 1) quantile, which treats both tails alike, and straight lines
+    join neighbours. Below the smallest it continues as a normal tail whose standard deviation is `spread`.
+    """
+    ordered, count = np.sort(values, axis=0), np.maximum(np.count_nonzero(~np.isnan(values), axis=0), 1)
+    columns, reach = np.arange(values.shape[1]), _critical(1 / (count + 1))
+    spread = np.nan_to_num(spread)
+
+    def at(probability: Floats) -> Floats:
+        rank = np.clip(np.round(probability * (count + 1), 10), 1, count)
+        below, above = (ordered[whole.astype(int) - 1, columns] for whole in (np.floor(rank), np.ceil(rank)))
+        with np.errstate(invalid="ignore"):  # Next to an infinite replicate, take the outer of the two neighbours.
+            between = np.where(np.isfinite(above - below), below + rank % 1 * (above - below), below)
+        return between - spread * np.maximum(_critical(probability) - reach, 0)
+
+    return at
+
+
+def _normal(estimate: Floats, se: Floats, correction: Correction) -> Ends:
+    """The estimate plus and minus so many standard errors."""
+
+    def ends(tail: Floats) -> tuple[Floats, Floats]:
+        half = _critical(tail, correction) * se
+        return estimate - half, estimate + half
+
+    return ends
+
+
+def _percentile(values: Floats, se: Floats, correction: Correction) -> Ends:
+    """The replicates' quantiles. With few clusters, each moves out by as much as the normal interval's end does."""
+    low, negated_high = _low_quantiles(values, se), _low_quantiles(-values, se)
+    spread = np.nan_to_num(se)
+
+    def ends(tail: Floats) -> tuple[Floats, Floats]:
+        widening = (_critical(tail, correction) - _critical(tail)) * spread
+        return low(tail) - widening, -negated_high(tail) + widening
+
+    return ends
+
+
+def _studentised(estimate: Floats, values: Floats, errors: Floats) -> Floats:
+    """Each replicate's t: infinite where it has no error of its own, and zero for what varies only by rounding."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        deviations = values - estimate
+        negligible = np.abs(deviations) <= ROUNDING * np.abs(estimate)
+        return np.where(negligible & np.isfinite(deviations), 0, deviations / errors)
+
+
+def _bootstrap_t(estimate: Floats, values: Floats, se: Floats, errors: Floats) -> Ends:
+    """The quantiles of the replicates' own t stand in for Student's, so few clusters need no further correction."""
+    t = _studentised(estimate, values, errors)
+    quantiles = _percentile(t, standard_error(t), NO_CORRECTION)
+
+    def ends(tail: Floats) -> tuple[Floats, Floats]:
+        low, high = quantiles(tail)
+        return estimate - high * se, estimate - low * se
+
+    return ends
+
+
+def _simultaneous(estimate: Floats, values: Floats, se: Floats, correction: Correction) -> Ends:
+    """The estimate plus and minus c standard errors, where c is a quantile of each replicate's largest |t|."""
+    from scipy.special import ndtr
+
+    sizes = np.abs(_studentised(estimate, values, se))
+    largest = np.fmax.reduce(sizes, axis=1, keepdims=True)
+    negated_high = _low_quantiles(-largest, np.ones(1))
+
+    def ends(tail: Floats) -> tuple[Floats, Floats]:
+        critical = -negated_high(2 * tail)
+        if correction != NO_CORRECTION:  # Find the tail that c leaves to one target, and correct that.
+            own_tail = np.clip(ndtr(-critical), SMALLEST_P / 2, tail)
+            critical = np.where(np.isinf(critical), np.inf, _critical(own_tail, correction))
+        with np.errstate(invalid="ignore"):
+            half = np.where(se == 0, 0, critical * se)
+            return estimate - half, estimate + half
+
+    return ends
+
+
+def _p_value(ends: Ends, null: float, alpha: float, excluded: Bools) -> Floats:
+    """The largest p for which the 1 - p interval holds `null`, by bisection on the side of `alpha` that is known."""
+
+    def holds(p: Floats) -> Bools:
+        lower, upper = ends(p / 2)
+        return (lower <= null) & (null <= upper)
+
+    low, high = np.where(excluded, min(SMALLEST_P, alpha / 2), alpha), np.where(excluded, alpha, 1.0)
+    for _ in range(34):  # Enough for eight digits.
+        middle = np.sqrt(low * high)
+        inside = holds(middle)
+        low, high = np.where(inside, middle, low), np.where(inside, high, middle)
+    return np.where(low > 1 - 1e-8, 1.0, low)
 
 
 def quantile(values: Floats, q: float) -> Floats:
@@ -18,43 +201,20 @@ def quantile(values: Floats, q: float) -> Floats:
     return np.take_along_axis(np.sort(values, axis=0), np.maximum(ranks - 1, 0)[None], axis=0)[0]
 
 
-def standard_error(values: Floats) -> Floats:
-    """The replicates' standard deviation."""
-    return np.nanstd(values, axis=0, ddof=1)
-
-
-def _studentised(estimate: Floats, values: Floats, errors: Floats) -> Floats:
-    """Each replicate's t: infinite where it has no error of its own, and zero for what varies only by rounding."""
-    deviations, varies = values - estimate, standard_error(values) > 1e-13 * np.abs(estimate)
-    with np.errstate(divide="ignore"):
-        return np.divide(deviations, errors, out=0 * deviations, where=varies & (deviations != 0))
-
-
 def interval(
     estimate: Floats, values: Floats, level: float, method: Method, errors: Floats | None = None
 ) -> tuple[Floats, Floats]:
-    """Lower and upper ends. The bootstrap-t needs `errors`, each replicate's own standard error."""
-    arguments.choice("interval method", method, PLAIN_METHODS if errors is None else (*PLAIN_METHODS, "t"))
-    tail = (1 - arguments.level(level)) / 2
-    if method == "normal":
-        half = NormalDist().inv_cdf(1 - tail) * standard_error(values)
-        return estimate - half, estimate + half
-    if method == "t" and errors is not None:
-        t, se = _studentised(estimate, values, errors), standard_error(values)
-        return estimate - quantile(t, 1 - tail) * se, estimate - quantile(t, tail) * se
-    lower, upper = quantile(values, tail), quantile(values, 1 - tail)
-    return (2 * estimate - upper, 2 * estimate - lower) if method == "basic" else (lower, upper)
+    """The lower and upper ends of `summarise`."""
+    summary = summarise(estimate, values, level, method, errors=errors)
+    return summary.lower, summary.upper
 
 
 def simultaneous(estimate: Floats, values: Floats, level: float) -> tuple[Floats, Floats]:
-    """Intervals that cover all k targets at once: estimate +- c se, with c from the largest |t| of each replicate."""
-    se = standard_error(values)
-    half = quantile(np.abs(_studentised(estimate, values, se)).max(axis=1), arguments.level(level)) * se
-    return estimate - half, estimate + half
+    """The lower and upper ends of `summarise` that cover all k targets at once."""
+    summary = summarise(estimate, values, level, simultaneous=True)
+    return summary.lower, summary.upper
 
 
 def p_value(values: Floats, null: float = 0.0) -> Floats:
-    """Two-sided: twice the share of replicates beyond `null`, counting one more so that it is never zero."""
-    null = arguments.number("null", null)
-    beyond = np.minimum((values <= null).sum(axis=0), (values >= null).sum(axis=0))
-    return np.minimum(2 * (beyond + 1) / (np.count_nonzero(~np.isnan(values), axis=0) + 1), 1)
+    """The p-value of the percentile interval, which does not depend on the estimate."""
+    return summarise(np.zeros(values.shape[1]), values, null=null).p_value

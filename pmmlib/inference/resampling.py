@@ -15,6 +15,7 @@ from pmmlib.base.errors import DataWarning, InputError, NoDonorsError
 from pmmlib.compiled.streams import root, spawn, uniforms
 from pmmlib.donors.arm import Arm
 from pmmlib.donors.plan import Plan
+from pmmlib.inference.clusters import NO_CORRECTION, Correction, correction_for
 from pmmlib.sampling.sampler import StuckError
 from pmmlib.surrogates.conditional import Batch
 
@@ -51,6 +52,7 @@ class Resampler:
     strata: list[Stratum]
     key: Keys
     whole: bool
+    cluster_sizes: Floats | None = None  # Each arm's rows in each cluster, as (arms, clusters).
 
     @classmethod
     def of(cls, arms: Sequence[Arm], seed: int, weights: str, cluster: pd.Series | None = None) -> "Resampler":
@@ -71,7 +73,21 @@ class Resampler:
                 what = ("row" if cluster is None else "cluster") + ("" if name is None else f" in {name!r}")
                 raise InputError(f"There is only one {what}, and the bootstrap needs several to resample.")
             strata.append(Stratum(name, rows, unit, np.arange(len(distinct))))
-        return cls(strata, root(seed), whole)
+        if cluster is None:
+            return cls(strata, root(seed), whole)
+        sizes = np.array([np.bincount(units[arm.rows], minlength=units.max() + 1) for arm in arms], float)
+        for arm, own in zip(arms, sizes, strict=True):
+            if np.count_nonzero(own) < 2:
+                raise InputError(
+                    f"There is only one cluster in {arm.name!r}, and the bootstrap needs several to resample."
+                )
+        return cls(strata, root(seed), whole, sizes)
+
+    def correction(self, *arms: int) -> Correction:
+        """The correction for few clusters of one arm's value, or of the contrast of two. Arms go by their places."""
+        if self.cluster_sizes is None:
+            return NO_CORRECTION
+        return correction_for(self.cluster_sizes[list(arms)] if arms else self.cluster_sizes)
 
     def caveats(self, surrogate: str) -> list[str]:
         """What a result's reader must know about these weights."""
@@ -181,7 +197,7 @@ def report(name: str, resampler: Resampler, values: Floats, redrawn: Ints) -> li
             if share > MANY_REDRAWS:
                 advice = " The interval leaves them out. Use a wider restriction, or check with weights='bayesian'."
                 warnings.warn(notes[-1] + advice, DataWarning, stacklevel=3)
-    if undefined := np.count_nonzero(~np.isfinite(values).all(axis=1)):
+    if undefined := np.count_nonzero(np.isnan(values).any(axis=1)):
         notes.append(f"{name}: a value is undefined in {undefined:,} replicates, and its interval uses the others.")
         warnings.warn(notes[-1], DataWarning, stacklevel=3)
     return notes

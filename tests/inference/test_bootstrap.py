@@ -43,11 +43,11 @@ def assert_is_quantile(value, q, replicates, reference):
 @pytest.mark.parametrize(
     "level, method, expected",
     [
-        (0.95, "percentile", [5, 195]),
-        (0.9, "percentile", [10, 190]),
-        (0.945, "percentile", [6, 195]),
-        (0.9999, "percentile", [1, 200]),
-        (0.95, "basic", [2 * 80 - 195, 2 * 80 - 5]),
+        (0.95, "percentile", [5.025, 195.975]),
+        (0.9, "percentile", [10.05, 190.95]),
+        (0.945, "percentile", [5.5275, 195.4725]),
+        (199 / 201, "percentile", [1, 200]),
+        (0.95, "basic", [2 * 80 - 195.975, 2 * 80 - 5.025]),
         (0.95, "normal", 80 + np.array([-1, 1]) * 1.959964 * np.sqrt(200 * 201 / 12)),
     ],
 )
@@ -58,7 +58,7 @@ def test_interval_formulas_with_undefined_replicates_left_out(level, method, exp
 
 def test_the_bootstrap_t_formula():
     ends = intervals.interval(np.array([80.0]), ONE_TO_200, 0.9, "t", errors=np.sqrt(ONE_TO_200))
-    t = np.array([(190 - 80) / np.sqrt(190), (10 - 80) / np.sqrt(10)])
+    t = np.quantile((ONE_TO_200 - 80) / np.sqrt(ONE_TO_200), [0.95, 0.05], method="weibull")
     assert np.ravel(ends) == pytest.approx(80 - t * ONE_TO_200.std(ddof=1))
 
 
@@ -68,9 +68,9 @@ def test_the_percentile_is_the_inverted_distribution_function(values, percent):
     assert intervals.quantile(np.array(values, float), percent / 100) == least
 
 
-@pytest.mark.parametrize("null, beyond", [(10.5, 10), (10, 10), (195.5, 5), (-3, 0), (100.5, 100)])
-def test_the_p_value_formula(null, beyond):
-    assert intervals.p_value(ONE_TO_200, null) == pytest.approx(min(2 * (beyond + 1) / 201, 1))
+@pytest.mark.parametrize("null, rank", [(10.5, 10.5), (10, 10), (195.5, 5.5), (-3, 1), (100.5, 100.5)])
+def test_the_p_value_formula(null, rank):
+    assert intervals.p_value(ONE_TO_200, null) == pytest.approx(2 * rank / 201)
 
 
 def test_the_table_is_made_from_the_replicates(boot):
@@ -79,8 +79,11 @@ def test_the_table_is_made_from_the_replicates(boot):
     assert table.estimate.equals(pmm.fit(DATA).estimate(draws=10, seed=5))
     assert boot.mc_error.equals(pmm.fit(DATA).monte_carlo_error(draws=10, seed=5))
     assert table.se.to_numpy() == pytest.approx(values.std(axis=0, ddof=1))
-    assert np.array_equal(table[["lower", "upper"]].T, values[[9, 389]])
-    assert boot.to_frame(0.5, "basic").lower.to_numpy() == pytest.approx(2 * table.estimate.to_numpy() - values[299])
+    assert table[["lower", "upper"]].T.to_numpy() == pytest.approx(
+        np.quantile(values, [0.025, 0.975], 0, method="weibull")
+    )
+    quartile = np.quantile(values, 0.75, 0, method="weibull")
+    assert boot.to_frame(0.5, "basic").lower.to_numpy() == pytest.approx(2 * table.estimate.to_numpy() - quartile)
     again = pmm.bootstrap(pmm.fit(DATA), replicates=400, draws=10, seed=5, level=0.5, method="basic")
     assert again.to_frame().equals(boot.to_frame(0.5, "basic"))
 
@@ -88,7 +91,7 @@ def test_the_table_is_made_from_the_replicates(boot):
 def test_p_values_invert_the_percentile_interval(boot):
     lower, upper = boot.to_frame().loc["X3", ["lower", "upper"]]
     for end, outwards in [(lower, -1e-9), (upper, 1e-9)]:
-        assert boot.p_values(end + outwards)["X3"] == pytest.approx(0.05, abs=2 / 400)
+        assert boot.p_values(end + outwards)["X3"] == pytest.approx(0.05)
     assert boot.p_values(boot.replicates.X3.median())["X3"] == 1
     assert boot.p_values(1e6).tolist() == [2 / 401] * 3
 
