@@ -23,10 +23,11 @@ class _Density:
 
     def __init__(self, sampler: Sampler, chains: list[Chain], points: Floats) -> None:
         self.sampler, self.chains, self.points = sampler, chains, points
-        self.plans, self.draws, self.stored = [sampler.plan], len(points), 0
+        self.plans, self.stored = [sampler.plan], 0
+        self.draws = len(points)  # Nothing is drawn, but a point costs about as much as a draw.
 
     def __call__(self, batch: Batch) -> Floats:
-        singles = (Batch(batch.counts[b : b + 1], batch.keys[b : b + 1], batch.whole) for b in range(len(batch.keys)))
+        singles = (Batch(batch.counts[[b]], batch.keys[[b]], batch.whole) for b in range(len(batch.keys)))
         return np.array([distribution.density(self.sampler, one, self.chains, self.points) for one in singles])
 
 
@@ -45,8 +46,8 @@ def density_band(
 ) -> pd.DataFrame:
     """A band of constant width that covers the smoothed density at all points `x` at once (Remark 8).
 
-    Its half-width is the `level` quantile of max |f*(x) - f(x)| over the replicates. The columns are estimate, lower
-    (cut off at zero) and upper; `attrs` has the half-width and the settings.
+    Its half-width is the `level` quantile of max |f*(x) - f(x)| over the replicates, widened for few clusters.
+    The columns are estimate, lower (cut off at zero) and upper; `attrs` has the half-width and the settings.
     """
     seed, level = arguments.seed(seed), arguments.level(level)
     replicates = arguments.repeats("replicates", replicates, 2)
@@ -58,7 +59,9 @@ def density_band(
     [estimate] = statistic(model.batch)
     [(values, redrawn)] = resampling.replicate(resampler, [statistic], replicates, n_jobs, progress)
     resampling.report(model.settings["restriction"], resampler, values, redrawn)
-    half = float(intervals.quantile(np.abs(values - estimate).max(axis=1), level))
+    resampler.caveats(model.settings["surrogate"])  # For its warning about too few clusters.
+    largest_errors = np.abs(values - estimate).max(axis=1)
+    half = float(intervals.quantile(largest_errors, level)) * intervals.widening(level, resampler.correction())
     band = pd.DataFrame({"estimate": estimate, "lower": np.maximum(estimate - half, 0), "upper": estimate + half})
     record = {"half_width": half, "level": level, "replicates": replicates, "redrawn": int(redrawn.sum()), "seed": seed}
     band.attrs = model.settings | record

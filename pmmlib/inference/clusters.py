@@ -1,8 +1,8 @@
 """How much wider an interval must be when only a few clusters were resampled.
 
-A bootstrap of G clusters has two faults when G is small. Its variance is too low, by (G - 1) / G for equal clusters,
-and it is itself uncertain, so the normal quantile should be Student's. Both are worked out here from the clusters'
-sizes alone, in the manner of Bell and McCaffrey (2002). docs/intervals.md gives the formulas.
+A bootstrap of G clusters has two faults when G is small. Its variance is too low, by (G - 1) / G, and it is itself
+uncertain, so the normal quantile should be Student's. Both are worked out here from the clusters' sizes alone.
+docs/intervals.md gives the formulas and the error rates that they reach.
 """
 
 from typing import NamedTuple
@@ -10,6 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pmmlib.base.arrays import Floats
+
+FEW_CLUSTERS = 4
+"""Warn when an arm has fewer clusters than this."""
+
+_DF_PER_ARM_DF = 1.5
+"""All the variance may come from the arm with the fewest clusters. Giving a contrast at most this many times that
+arm's degrees of freedom keeps a 5% test under 8% even then, from four clusters on."""
 
 
 class Correction(NamedTuple):
@@ -22,22 +29,36 @@ class Correction(NamedTuple):
 NO_CORRECTION = Correction()
 
 
-def correction_for(sizes: Floats) -> Correction:
-    """The correction for one arm's mean, or a difference of arms' means. `sizes` counts rows, as (arms, clusters).
+def fewest_clusters(sizes: Floats) -> int:
+    """The number of clusters in the arm that has fewest. `sizes` counts rows, as (arms, clusters)."""
+    return int(np.count_nonzero(sizes, axis=1).min())
 
-    It supposes that each arm has an independent effect of variance 1 in each cluster, and that nothing else varies.
+
+def correction_for(sizes: Floats, bayesian: bool = False) -> Correction:
+    """The correction for one arm's value or for a contrast of arms. `sizes` counts rows, as (arms, clusters)."""
+    clusters = fewest_clusters(sizes)
+    if clusters == 1:  # An arm that lies within one site, while others span the sites. Treat it as the worst case.
+        return Correction(2**0.5, 1.0)
+    # Dirichlet weights vary a little less than counts do, so they miss a little more of the variance.
+    variance_found = (clusters - 1) / (clusters + 1 if bayesian else clusters)
+    df = min(_satterthwaite_df(sizes), _DF_PER_ARM_DF * (clusters - 1))
+    return Correction(variance_found**-0.5, df)
+
+
+def _satterthwaite_df(sizes: Floats) -> float:
+    """The degrees of freedom of a cluster variance of means, if the rows were independent and equally variable.
+
     A cluster's score is what its residuals add to the estimate, and the bootstrap's variance is about the sum of the
-    squared scores. Their covariance matrix M gives that sum's mean, trace(M), and its variance, 2 sum(M^2).
+    squared scores. If M is the scores' covariance matrix, a chi-square with trace(M)^2 / sum(M^2) degrees of freedom
+    matches that sum's mean and variance. Equal clusters give G - 1, and unequal ones fewer.
     """
-    shares = (sizes / sizes.sum(axis=1, keepdims=True)).T
-    variances = shares**2
-    true_variance = variances.sum()
+    arm_sizes = sizes.sum(axis=1)
+    shares = sizes.T / arm_sizes  # (clusters, arms)
 
-    # M = diag(diagonal) - left @ right.T. It is never formed, since there may be very many clusters.
-    diagonal = variances.sum(axis=1)
-    centring = variances - shares * variances.sum(axis=0) / 2
-    left, right = np.hstack([shares, centring]), np.hstack([centring, shares])
-    removed = (left * right).sum(axis=1)
+    # M = diag(diagonal) - centring @ centring.T. It is never formed, since there may be very many clusters.
+    diagonal = (shares / arm_sizes).sum(axis=1)
+    centring = shares / np.sqrt(arm_sizes)
+    removed = (centring**2).sum(axis=1)
     trace = (diagonal - removed).sum()
-    sum_of_squares = diagonal @ (diagonal - 2 * removed) + ((left.T @ left) * (right.T @ right)).sum()
-    return Correction(float(np.sqrt(true_variance / trace)), float(trace**2 / sum_of_squares))
+    sum_of_squares = diagonal @ (diagonal - 2 * removed) + ((centring.T @ centring) ** 2).sum()
+    return float(trace**2 / sum_of_squares)

@@ -62,12 +62,8 @@ def summarise(
 
     if simultaneous:
         rule = _simultaneous(estimate, values, se, correction)
-    elif method == "normal":
-        rule = _normal(estimate, se, correction)
-    elif method == "t" and errors is not None:
-        rule = _bootstrap_t(estimate, values, se, errors)
     else:
-        rule = _percentile(2 * estimate - values if method == "basic" else values, se, correction)
+        rule = _rule(method, estimate, values, se, correction, errors)
 
     def ends(tail: Floats) -> tuple[Floats, Floats]:
         """The rule's ends. One that misses the null only by rounding, as happens with counts, lies on it."""
@@ -79,7 +75,7 @@ def summarise(
     if correction == NO_CORRECTION and (simultaneous or method != "normal"):
         # B replicates cannot show a smaller p-value than this, unless the level itself asked for more than they hold.
         resolution = 2 / (np.count_nonzero(~np.isnan(values), axis=0) + 1)
-        p = np.where(resolution < alpha * (1 - ROUNDING), np.maximum(p, resolution), p)
+        p = np.where(resolution < alpha - ROUNDING, np.maximum(p, resolution), p)
     return Summary(se * correction.inflation, lower, upper, np.where(np.isnan(lower) | np.isnan(upper), np.nan, p))
 
 
@@ -96,6 +92,12 @@ def _critical(tail: Floats, correction: Correction = NO_CORRECTION) -> Floats:
     from scipy.special import ndtri, stdtrit
 
     return -correction.inflation * (ndtri(tail) if np.isinf(correction.df) else stdtrit(correction.df, tail))
+
+
+def widening(level: float, correction: Correction) -> float:
+    """How many times wider the correction makes a normal interval."""
+    tail = np.array((1 - level) / 2)
+    return float(_critical(tail, correction) / _critical(tail))
 
 
 def _low_quantiles(values: Floats, spread: Floats) -> Callable[[Floats], Floats]:
@@ -118,6 +120,25 @@ def _low_quantiles(values: Floats, spread: Floats) -> Callable[[Floats], Floats]
     return at
 
 
+def _rule(
+    method: Method, estimate: Floats, values: Floats, se: Floats, correction: Correction, errors: Floats | None
+) -> Ends:
+    """The rule of one method, for each target by itself."""
+    if method == "normal":
+        return _normal(estimate, se, correction)
+    if method == "percentile":
+        return _percentile(values, se, correction)
+    if method == "t" and errors is not None:
+        reflected = _bootstrap_t(estimate, values, se, errors)
+    else:
+        with np.errstate(invalid="ignore"):  # An infinite estimate has no basic interval.
+            reflected = _percentile(2 * estimate - values, se, correction)
+    if correction == NO_CORRECTION:
+        return reflected
+    # Both methods reflect the replicates' skew. Unequal clusters give a skew of their own, which must not be reflected.
+    return _spanning(reflected, _percentile(values, se, correction))
+
+
 def _normal(estimate: Floats, se: Floats, correction: Correction) -> Ends:
     """The estimate plus and minus so many standard errors."""
 
@@ -134,8 +155,18 @@ def _percentile(values: Floats, se: Floats, correction: Correction) -> Ends:
     spread = np.nan_to_num(se)
 
     def ends(tail: Floats) -> tuple[Floats, Floats]:
-        widening = (_critical(tail, correction) - _critical(tail)) * spread
-        return low(tail) - widening, -negated_high(tail) + widening
+        extra = (_critical(tail, correction) - _critical(tail)) * spread
+        return low(tail) - extra, -negated_high(tail) + extra
+
+    return ends
+
+
+def _spanning(first: Ends, second: Ends) -> Ends:
+    """The smallest interval that holds both."""
+
+    def ends(tail: Floats) -> tuple[Floats, Floats]:
+        (first_lower, first_upper), (second_lower, second_upper) = first(tail), second(tail)
+        return np.minimum(first_lower, second_lower), np.maximum(first_upper, second_upper)
 
     return ends
 
@@ -149,7 +180,7 @@ def _studentised(estimate: Floats, values: Floats, errors: Floats) -> Floats:
 
 
 def _bootstrap_t(estimate: Floats, values: Floats, se: Floats, errors: Floats) -> Ends:
-    """The quantiles of the replicates' own t stand in for Student's, so few clusters need no further correction."""
+    """The quantiles of the replicates' own t stand in for Student's."""
     t = _studentised(estimate, values, errors)
     quantiles = _percentile(t, standard_error(t), NO_CORRECTION)
 
@@ -162,22 +193,35 @@ def _bootstrap_t(estimate: Floats, values: Floats, se: Floats, errors: Floats) -
 
 def _simultaneous(estimate: Floats, values: Floats, se: Floats, correction: Correction) -> Ends:
     """The estimate plus and minus c standard errors, where c is a quantile of each replicate's largest |t|."""
-    from scipy.special import ndtr
-
     sizes = np.abs(_studentised(estimate, values, se))
     largest = np.fmax.reduce(sizes, axis=1, keepdims=True)
+    targets = max(int((sizes > 0).any(axis=0).sum()), 1)  # A constant does not count.
     negated_high = _low_quantiles(-largest, np.ones(1))
 
     def ends(tail: Floats) -> tuple[Floats, Floats]:
         critical = -negated_high(2 * tail)
-        if correction != NO_CORRECTION:  # Find the tail that c leaves to one target, and correct that.
-            own_tail = np.clip(ndtr(-critical), SMALLEST_P / 2, tail)
-            critical = np.where(np.isinf(critical), np.inf, _critical(own_tail, correction))
+        if correction != NO_CORRECTION:
+            critical = _joint_critical(critical, tail, targets, correction)
         with np.errstate(invalid="ignore"):
             half = np.where(se == 0, 0, critical * se)
             return estimate - half, estimate + half
 
     return ends
+
+
+def _joint_critical(critical: Floats, tail: Floats, targets: int, correction: Correction) -> Floats:
+    """A simultaneous critical value, corrected for few clusters by way of the tail that it leaves to one target.
+
+    Few clusters make the targets look more alike than they are. So that tail moves towards Bonferroni's, and all the
+    way there when the targets outnumber the degrees of freedom.
+    """
+    from scipy.special import ndtr
+
+    bonferroni = tail / targets
+    found = np.clip(ndtr(-critical), bonferroni, tail)
+    distrust = min(targets / correction.df, 1)
+    corrected = _critical(bonferroni**distrust * found ** (1 - distrust), correction)
+    return np.where(np.isinf(critical), np.inf, corrected)
 
 
 def _p_value(ends: Ends, null: float, alpha: float, excluded: Bools) -> Floats:
@@ -187,7 +231,9 @@ def _p_value(ends: Ends, null: float, alpha: float, excluded: Bools) -> Floats:
         lower, upper = ends(p / 2)
         return (lower <= null) & (null <= upper)
 
-    low, high = np.where(excluded, min(SMALLEST_P, alpha / 2), alpha), np.where(excluded, alpha, 1.0)
+    # In floating point, 1 - 0.95 is not quite 0.05. The p-value must fall on the right side of both.
+    smaller, larger = sorted([alpha, float(f"{alpha:.12g}")])
+    low, high = np.where(excluded, min(SMALLEST_P, alpha / 2), larger), np.where(excluded, smaller, 1.0)
     for _ in range(34):  # Enough for eight digits.
         middle = np.sqrt(low * high)
         inside = holds(middle)

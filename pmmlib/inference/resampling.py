@@ -1,4 +1,7 @@
-"""Bootstrap replicates (section 4): resample patients within arm, redraw what has no donors, evaluate."""
+"""Bootstrap replicates (section 4): resample patients within arm, redraw what has no donors, evaluate.
+
+A resample is never built as a table. It is a row of counts, which say how often it holds each row of the data.
+"""
 
 import warnings
 from collections.abc import Hashable, Sequence
@@ -15,14 +18,15 @@ from pmmlib.base.errors import DataWarning, InputError, NoDonorsError
 from pmmlib.compiled.streams import root, spawn, uniforms
 from pmmlib.donors.arm import Arm
 from pmmlib.donors.plan import Plan
-from pmmlib.inference.clusters import NO_CORRECTION, Correction, correction_for
+from pmmlib.inference.clusters import FEW_CLUSTERS, NO_CORRECTION, Correction, correction_for, fewest_clusters
 from pmmlib.sampling.sampler import StuckError
 from pmmlib.surrogates.conditional import Batch
 
 Weights = Literal["multinomial", "bayesian"]
 MANY_REDRAWS = 0.2
 """Warn when more than this share of the resamples had to be redrawn."""
-_COUNTS, _INNER = 2**62, 2**61  # Labels of streams that no row uses.
+_COUNTS, _INNER = 2**62, 2**61  # Labels of random streams that no row uses.
+_TASK_VALUES, _TASK_REPLICATES = 2**21, 250  # One task holds at most about so many numbers, and so many replicates.
 
 
 class Statistic(Protocol):
@@ -34,6 +38,13 @@ class Statistic(Protocol):
 
     def __call__(self, batch: Batch) -> Floats:
         """Its values, (replicates, k)."""
+
+
+class Replicates(NamedTuple):
+    """A statistic's `values` (replicates, k), and how many resamples of each stratum had to be `redrawn`."""
+
+    values: Floats
+    redrawn: Ints
 
 
 class Stratum(NamedTuple):
@@ -51,48 +62,65 @@ class Resampler:
 
     strata: list[Stratum]
     key: Keys
-    whole: bool
+    whole: bool  # Whether the counts are whole numbers. Bayesian weights are not.
     cluster_sizes: Floats | None = None  # Each arm's rows in each cluster, as (arms, clusters).
 
     @classmethod
     def of(cls, arms: Sequence[Arm], seed: int, weights: str, cluster: pd.Series | None = None) -> "Resampler":
         """Resample within each arm, or across them if some cluster spans arms."""
         whole = arguments.choice("weights", weights, ["multinomial", "bayesian"]) == "multinomial"
-        groups = [(arm.name, arm.rows) for arm in arms]
-        units = np.arange(sum(len(rows) for _, rows in groups))
-        if cluster is not None:
-            units = pd.factorize(cluster)[0]
-            if (units < 0).any():
-                raise InputError(f"Row {cluster.index[units < 0].tolist()[0]!r} has no cluster. Give every row one.")
-            if sum(len(np.unique(units[rows])) for _, rows in groups) > units.max() + 1:
-                groups = [("all arms", np.arange(len(units)))]
-        strata = []
-        for name, rows in groups:
+        all_rows = np.arange(sum(len(arm.rows) for arm in arms))
+        units = all_rows if cluster is None else _numbered(cluster)
+
+        def stratum(name: Hashable, rows: Ints) -> Stratum:
             distinct, unit = np.unique(units[rows], return_inverse=True)
             if len(distinct) < 2:
                 what = ("row" if cluster is None else "cluster") + ("" if name is None else f" in {name!r}")
                 raise InputError(f"There is only one {what}, and the bootstrap needs several to resample.")
-            strata.append(Stratum(name, rows, unit, np.arange(len(distinct))))
-        if cluster is None:
-            return cls(strata, root(seed), whole)
-        sizes = np.array([np.bincount(units[arm.rows], minlength=units.max() + 1) for arm in arms], float)
-        for arm, own in zip(arms, sizes, strict=True):
-            if np.count_nonzero(own) < 2:
-                raise InputError(
-                    f"There is only one cluster in {arm.name!r}, and the bootstrap needs several to resample."
-                )
+            return Stratum(name, rows, unit, np.arange(len(distinct)))
+
+        sizes = None
+        if cluster is not None:
+            sizes = np.array([np.bincount(units[arm.rows], minlength=units.max() + 1) for arm in arms], float)
+        spans_arms = sizes is not None and (np.count_nonzero(sizes, axis=0) > 1).any()
+        strata = [stratum("all arms", all_rows)] if spans_arms else [stratum(arm.name, arm.rows) for arm in arms]
         return cls(strata, root(seed), whole, sizes)
 
     def correction(self, *arms: int) -> Correction:
         """The correction for few clusters of one arm's value, or of the contrast of two. Arms go by their places."""
         if self.cluster_sizes is None:
             return NO_CORRECTION
-        return correction_for(self.cluster_sizes[list(arms)] if arms else self.cluster_sizes)
+        sizes = self.cluster_sizes[list(arms)] if arms else self.cluster_sizes
+        return correction_for(sizes, bayesian=not self.whole)
 
     def caveats(self, surrogate: str) -> list[str]:
-        """What a result's reader must know about these weights."""
-        narrow = "Bayesian weights never remove a nearest donor, so with kernels the intervals tend to be too narrow."
-        return [narrow] if surrogate == "kde" and not self.whole else []
+        """What a result's reader must know about these clusters and weights. Too few clusters are a warning too."""
+        notes = self.cluster_notes()
+        if self.cluster_sizes is not None and fewest_clusters(self.cluster_sizes) < FEW_CLUSTERS:
+            warnings.warn(notes[-1], DataWarning, stacklevel=3)
+        if surrogate == "kde" and not self.whole:
+            notes.append(
+                "Bayesian weights never remove a nearest donor, so with kernels the intervals tend to be too narrow."
+            )
+        return notes
+
+    def cluster_notes(self) -> list[str]:
+        """How the clusters were resampled and, last, whether they are too few."""
+        if self.cluster_sizes is None:
+            return []
+        arms, clusters = self.cluster_sizes.shape
+        how = "" if arms == 1 else " within arms" if len(self.strata) > 1 else " across arms, which some of them span"
+        notes = [
+            f"{clusters:,} clusters were resampled{how}. Standard errors, intervals and p-values are corrected for "
+            "their number and sizes."
+        ]
+        if (fewest := fewest_clusters(self.cluster_sizes)) < FEW_CLUSTERS:
+            notes.append(
+                f"Too few clusters: only {fewest}{'' if arms == 1 else ' in an arm'}. With fewer than {FEW_CLUSTERS}, "
+                "the intervals are very wide and may still miss too often. To speak of these clusters alone, and not of "
+                "others like them, leave out cluster=."
+            )
+        return notes
 
     def within(self, batch: Batch, b: int) -> "Resampler":
         """A resampler of one replicate, for the nested bootstrap."""
@@ -108,82 +136,119 @@ class Resampler:
         counts = np.empty((len(keys), sum(len(stratum.rows) for stratum in self.strata)))
         for s, stratum in enumerate(self.strata):
             size = len(stratum.pool)
-            u = uniforms(spawn(spawn(keys, _COUNTS + s), attempts[:, s]), size)
+            uniform = uniforms(spawn(spawn(keys, _COUNTS + s), attempts[:, s]), size)
             if self.whole:
-                picks = stratum.pool[(u * size).astype(np.int64)] + size * np.arange(len(keys))[:, None]
-                weights = np.bincount(picks.ravel(), minlength=u.size).reshape(u.shape) * 1.0
+                weights = _tally(stratum.pool[(uniform * size).astype(np.int64)])
             else:  # Rubin's (1981) Bayesian bootstrap: Dirichlet weights with mean one.
-                weights = np.log(u) / np.log(u).mean(axis=1, keepdims=True)
+                weights = np.log(uniform) / np.log(uniform).mean(axis=1, keepdims=True)
             counts[:, stratum.rows] = weights[:, stratum.unit]
         return counts
 
+    def _stratum_of(self, arm: Arm) -> int:
+        """The place of the stratum that holds an arm."""
+        return [stratum.name for stratum in self.strata].index(arm.name) if len(self.strata) > 1 else 0
+
     def _lacking(self, plans: list[Plan], counts: Floats) -> Bools:
         """Where a replicate has somebody to impute and no donor, or an empty arm, as (replicates, strata)."""
-        lacking, present = np.zeros((len(counts), len(self.strata)), bool), {}
+        lacking = np.zeros((len(counts), len(self.strata)), bool)
+        present: dict[Arm, Bools] = {}
 
-        def patterns_in(arm: Arm) -> tuple[int, Bools]:
+        def patterns_in(arm: Arm) -> Bools:
+            """Which of the arm's patterns each replicate holds."""
             if arm not in present:
-                place = [stratum.name for stratum in self.strata].index(arm.name) if len(self.strata) > 1 else 0
-                present[arm] = place, arm.totals(counts) > 0
+                present[arm] = arm.totals(counts) > 0
             return present[arm]
 
         for plan in plans:
-            s, found = patterns_in(plan.arm)
-            lacking[:, s] |= ~found.any(axis=1)
+            lacking[:, self._stratum_of(plan.arm)] |= ~patterns_in(plan.arm).any(axis=1)
             for chain in plan.chains:
                 for step in chain.steps():
-                    s, found = patterns_in(step.arm)
-                    if (none := ~found[:, step.patterns].any(axis=1)).any():
-                        lacking[:, s] |= none & counts[:, chain.rows].any(axis=1)
+                    no_donor = ~patterns_in(step.arm)[:, step.patterns].any(axis=1)
+                    if no_donor.any():
+                        needs_one = counts[:, chain.rows].any(axis=1)
+                        lacking[:, self._stratum_of(step.arm)] |= no_donor & needs_one
         return lacking
 
-    def evaluate(self, statistic: Statistic, numbers: range) -> tuple[Floats, Ints]:
-        """The statistic in these replicates, and how many resamples of each stratum had to be redrawn."""
+    def evaluate(self, statistic: Statistic, numbers: range) -> Replicates:
+        """The statistic in the replicates with these numbers. A stratum that lacks donors is drawn again."""
         keys = spawn(self.key, np.array(numbers) + 1)
         attempts = np.zeros((len(keys), len(self.strata)), np.int64)
-        counts, again = self.counts(keys, attempts), np.arange(len(keys))
+        counts, unchecked = self.counts(keys, attempts), np.arange(len(keys))
         while True:
-            lacking = self._lacking(statistic.plans, counts[again])
+            lacking = self._lacking(statistic.plans, counts[unchecked])
             if lacking.any():
-                attempts[again] += lacking
-                again = again[lacking.any(axis=1)]
+                attempts[unchecked] += lacking
+                unchecked = unchecked[lacking.any(axis=1)]
             else:
                 try:
-                    return statistic(Batch(counts, keys, self.whole)), attempts.sum(axis=0)
-                except StuckError as stuck:
-                    again = stuck.replicates
-                    attempts[again] += 1
-            if attempts.sum(axis=0).max() > 20 * len(keys) + 200:
-                name = self.strata[attempts.sum(axis=0).argmax()].name
-                raise NoDonorsError(
-                    f"Nearly every resample{'' if name is None else f' of {name!r}'} loses all donors of some step, so "
-                    "redrawing is hopeless. Use weights='bayesian', which loses no donor, or a wider restriction."
-                )
-            counts[again] = self.counts(keys[again], attempts[again])
+                    return Replicates(statistic(Batch(counts, keys, self.whole)), attempts.sum(axis=0))
+                except StuckError as stuck:  # There are donors, but all have weight zero.
+                    unchecked = stuck.replicates
+                    attempts[unchecked] += 1
+            self._stop_if_hopeless(attempts)
+            counts[unchecked] = self.counts(keys[unchecked], attempts[unchecked])
+
+    def _stop_if_hopeless(self, attempts: Ints) -> None:
+        """Give up when a stratum needs over 20 tries for each replicate, with some slack for small batches."""
+        redrawn = attempts.sum(axis=0)
+        if redrawn.max() > 20 * len(attempts) + 200:
+            name = self.strata[redrawn.argmax()].name
+            raise NoDonorsError(
+                f"Nearly every resample{'' if name is None else f' of {name!r}'} loses all donors of some step, so "
+                "redrawing is hopeless. Use weights='bayesian', which loses no donor, or a wider restriction."
+            )
 
 
-def _one_task(resampler: Resampler, statistics: Sequence[Statistic], task: tuple[int, range]) -> tuple[Floats, Ints]:
-    return resampler.evaluate(statistics[task[0]], task[1])
+def _numbered(cluster: pd.Series) -> Ints:
+    """Each row's cluster as a number from 0."""
+    numbers = pd.factorize(cluster)[0]
+    if (numbers < 0).any():
+        raise InputError(f"Row {cluster.index[numbers < 0].tolist()[0]!r} has no cluster. Give every row one.")
+    return numbers
+
+
+def _tally(picks: Ints) -> Floats:
+    """How often each row of `picks` (replicates, size) holds each of the numbers 0 to size - 1."""
+    replicates, size = picks.shape
+    own_bins = picks + size * np.arange(replicates)[:, None]  # So that one call counts for all the replicates.
+    return np.bincount(own_bins.ravel(), minlength=picks.size).reshape(picks.shape).astype(float)
+
+
+class _Task(NamedTuple):
+    """Some replicates of the statistic at one place."""
+
+    place: int
+    numbers: range
+
+
+def _run(resampler: Resampler, statistics: Sequence[Statistic], task: _Task) -> Replicates:
+    return resampler.evaluate(statistics[task.place], task.numbers)
+
+
+def _replicates_per_task(statistic: Statistic) -> int:
+    """As many as fit in memory at once. It depends on the problem alone, so the threads cannot change a result."""
+    chains = (chain for plan in statistic.plans for chain in plan.chains)
+    incomplete_rows = sum(len(chain.rows) for chain in chains if not chain.pattern.all())
+    load = max(incomplete_rows * statistic.draws, statistic.plans[0].table.values.size, statistic.stored // 2)
+    return min(max(_TASK_VALUES // load, 1), _TASK_REPLICATES)
 
 
 def replicate(
     resampler: Resampler, statistics: Sequence[Statistic], replicates: int, n_jobs: int, progress: bool | None
-) -> list[tuple[Floats, Ints]]:
-    """Each statistic's values (replicates, k) and redraws by stratum. All see the same resamples, but for redraws."""
+) -> list[Replicates]:
+    """Each statistic's replicates. All see the same resamples, but for redraws."""
     tasks = []
-    for at, statistic in enumerate(statistics):
-        table = statistic.plans[0].table
-        incomplete = sum(
-            len(chain.rows) for plan in statistic.plans for chain in plan.chains if not chain.pattern.all()
-        )
-        loads = incomplete * statistic.draws, table.values.size, statistic.stored // 2
-        size = min(max(2**21 // max(loads), 1), 250)
-        tasks += [(at, range(start, min(start + size, replicates))) for start in range(0, replicates, size)]
-    done = parallel.run(partial(_one_task, resampler, statistics), tasks, n_jobs, progress, "Bootstrap")
-    results = [
-        [result for result, task in zip(done, tasks, strict=True) if task[0] == at] for at in range(len(statistics))
-    ]
-    return [(np.concatenate([v for v, _ in some]), np.sum([r for _, r in some], axis=0)) for some in results]
+    for place, statistic in enumerate(statistics):
+        size = _replicates_per_task(statistic)
+        tasks += [_Task(place, range(start, min(start + size, replicates))) for start in range(0, replicates, size)]
+    done = parallel.run(partial(_run, resampler, statistics), tasks, n_jobs, progress, "Bootstrap")
+
+    results = []
+    for place in range(len(statistics)):
+        parts = [part for part, task in zip(done, tasks, strict=True) if task.place == place]
+        values = np.concatenate([part.values for part in parts])
+        results.append(Replicates(values, np.sum([part.redrawn for part in parts], axis=0)))
+    return results
 
 
 def report(name: str, resampler: Resampler, values: Floats, redrawn: Ints) -> list[str]:

@@ -285,9 +285,13 @@ def test_the_bootstrap_t_against_a_nested_bootstrap_by_hand(copies):
     t = (outer.mean(axis=1) - x.mean()) / means.std(axis=1, ddof=1)
     model, cluster = pmm.fit(np.c_[np.tile(x, copies)]), None if copies == 1 else np.tile(range(n), copies)
     boot = pmm.bootstrap(model, "mean", replicates, 1, level=0.8, method="t", inner=inner, cluster=cluster)
-    estimate, se, lower, upper = boot.to_frame().loc[0]
-    assert_is_quantile((estimate - lower) / se, 0.9, replicates, t)
+    estimate, _, lower, upper = boot.to_frame().loc[0]
+    se = boot.replicates[0].std()
     assert_is_quantile((estimate - upper) / se, 0.1, replicates, t)
+    if cluster is None:
+        assert_is_quantile((estimate - lower) / se, 0.9, replicates, t)
+    else:  # With clusters it spans the percentile interval, which reaches lower here.
+        assert lower == boot.to_frame(method="percentile").lower[0]
     assert boot.replicates.equals(pmm.bootstrap(model, "mean", replicates, 1, cluster=cluster).replicates)
 
 
