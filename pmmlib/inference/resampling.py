@@ -117,8 +117,8 @@ class Resampler:
         if (fewest := fewest_clusters(self.cluster_sizes)) < FEW_CLUSTERS:
             notes.append(
                 f"Too few clusters: only {fewest}{'' if arms == 1 else ' in an arm'}. With fewer than {FEW_CLUSTERS}, "
-                "the intervals are very wide and may still miss too often. To speak of these clusters alone, and not of "
-                "others like them, leave out cluster=."
+                "the intervals are very wide and may still miss too often. To speak of these clusters alone, and not "
+                "of others like them, leave out cluster=."
             )
         return notes
 
