@@ -1,30 +1,14 @@
 """Missing-data analysis by nonparametric pattern-mixture models (Chen and Sadinle, arXiv:1904.11085)."""
 
+# NumPy, pandas and Numba take seconds to load, so the names below are loaded on first use, from `public.py`.
+# That lets the command line answer --help at once, and take charge of Ctrl-C before anything slow begins.
+# ruff: noqa: F403, F405
+
 import importlib
 
-from pmmlib import datasets, moved, populations, textbook
-from pmmlib.base.errors import DataWarning, InputError, NoDonorsError
-from pmmlib.base.parallel import study
-from pmmlib.donors.orders import Orders
-from pmmlib.donors.restrictions import DonorPatterns, DonorTimes, Mixture
-from pmmlib.files.reading import read_trial
-from pmmlib.inference import bootstrap, density_band
-from pmmlib.model import fit
-from pmmlib.sampling.functionals import (
-    Correlation,
-    EstimatingEquation,
-    Mean,
-    Proportion,
-    Quantile,
-    Regression,
-    Variance,
-)
-from pmmlib.trials.estimation import treatment_effects
-from pmmlib.trials.plots import plot_patterns
-from pmmlib.trials.strategies import ByReason
-from pmmlib.trials.tipping import tipping_point
+from pmmlib import moved
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ByReason",
@@ -57,9 +41,22 @@ __all__ = [
 
 moved.install()
 
+TYPE_CHECKING = False  # Type checkers take this name for true. Importing it from `typing` would cost 10 ms.
+if TYPE_CHECKING:
+    from pmmlib.public import *
+else:
 
-def __getattr__(name: str) -> object:
-    """A module of an earlier release, as in `pmmlib.errors.InputError`."""
-    if name in moved.MOVED:
-        return importlib.import_module(f"{__name__}.{name}")
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        """Load a module, as in `pmmlib.model` or an earlier release's `pmmlib.errors`, or else a public name."""
+        from importlib.util import find_spec
+
+        if name.isidentifier() and not name.startswith("_") and find_spec(f"{__name__}.{name}"):
+            return importlib.import_module(f"{__name__}.{name}")
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(importlib.import_module(f"{__name__}.public"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        """What tab completion offers."""
+        return sorted({*globals(), *__all__})

@@ -4,7 +4,6 @@ import importlib
 import sys
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
 
 MOVED = {
     "arguments": ["base.arguments"],
@@ -16,7 +15,7 @@ MOVED = {
     "distribution": ["sampling.distribution"],
     "effects": ["trials.effects", "trials.estimation"],
     "errors": ["base.errors"],
-    "flags": ["cli.flags"],
+    "flags": ["cli.flags", "cli.parsing", "cli.wording"],
     "formats": ["files.formats"],
     "functionals": ["sampling.functionals"],
     "gaussian": ["surrogates.gaussian"],
@@ -37,7 +36,7 @@ MOVED = {
     "plan": ["donors.plan", "donors.steps", "donors.arm"],
     "plots": ["trials.plots", "sampling.plots"],
     "reading": ["files.reading"],
-    "report": ["cli.report"],
+    "report": ["cli.report", "cli.tables", "cli.folder", "cli.patterns"],
     "resampling": ["inference.resampling"],
     "restrictions": ["donors.restrictions", "trials.strategies"],
     "sampler": ["sampling.sampler", "sampling.blocks", "trials.departures"],
@@ -54,10 +53,11 @@ MOVED = {
 class _OldPaths:
     """Serves `import pmmlib.errors` and its like from the table. Python asks it only when it finds no such file."""
 
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         package, _, module = name.partition(".")
-        loader: Any = self
-        return ModuleSpec(name, loader) if package == "pmmlib" and module in MOVED else None
+        if package != "pmmlib" or module not in MOVED:
+            return None
+        return ModuleSpec(name, self)  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         """Leave it to Python to make an empty module."""

@@ -1,5 +1,26 @@
-"""The `pmmlib` command: its flags, its runs and its report. It is section 6's analysis without Python."""
+"""The `pmmlib` command: section 6's analysis without Python. Start reading at `program.py`.
 
-from pmmlib.cli.program import main
+the words typed    flags, values, parsing       These load no NumPy, so that --help answers at once.
+the commands       analyze, patterns            They read `inputs`; analyze runs a `trial` or one `sample`.
+what comes out     report, tables, figures, page, folder
+the terminal       terminal, wording, interrupts
+"""
+
+from collections.abc import Sequence
 
 __all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status: 0, 1 for unusable data or files, or 2 for wrong flags."""
+    try:  # The imports stand in here, since Ctrl-C can come during them.
+        from pmmlib.cli import interrupts
+
+        with interrupts.ending_at_once(as_program=argv is None):
+            from pmmlib.cli.program import run
+
+            return run(argv)
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        return 141

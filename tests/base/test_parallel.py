@@ -78,7 +78,7 @@ def test_a_long_run_shows_a_bar_by_itself(where, monkeypatch, long_run):
 
 
 def test_importing_loads_no_plots_no_jupyter_and_no_dask():
-    code = "import sys, pmmlib; print(*sys.modules)"
+    code = "import sys; from pmmlib import *; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "pmmlib" in loaded
     assert not {"matplotlib", "IPython", "ipykernel", "distributed", "scipy.stats", "pooch", "rdata"} & set(loaded)

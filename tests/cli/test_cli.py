@@ -21,7 +21,8 @@ import pytest
 
 import pmmlib as pmm
 from pmmlib import cli, datasets
-from pmmlib.cli import flags, report
+from pmmlib.cli import figures, flags, wording
+from pmmlib.cli.folder import file_names
 from pmmlib.inference import resampling
 
 pytestmark = pytest.mark.filterwarnings("ignore::pmmlib.DataWarning")
@@ -65,7 +66,7 @@ def table(run):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Skip the drawing, where only the handling of files is at stake."""
-    monkeypatch.setattr(report.Report, "_images", lambda self: dict.fromkeys(self.plots, b"image"))
+    monkeypatch.setattr(figures, "draw", lambda report: dict.fromkeys(report.plots, b"image"))
 
 
 def assert_same(left, right):
@@ -258,6 +259,8 @@ def test_patterns_that_nothing_supports(run, patterns):
         (f"{TRIAL} --delta drug=1,drug:8=2", 2, "--delta is given twice"),
         (f"{TRIAL} --tilt drug", 2, "ARM=number"),
         (f"{TRIAL} --delta drugs=1", 1, "Did you mean 'drug'?"),
+        (f"{TRIAL} --surrogate gausian", 2, "Did you mean 'gaussian'?"),
+        (f"{TRIAL} --method t", 2, "Unknown interval method"),
         (f"{TRIAL} --carry", 2, "--carry needs --delta"),
         (f"{SAMPLE} --delta 1", 2, "--delta needs --arm"),
         (f"{TRIAL} --simultaneous --method basic", 2, "Leave --method out"),
@@ -317,7 +320,7 @@ def test_a_pipe_is_refused_as_input(run):
     ],
 )
 def test_messages_name_flags_and_leave_labels_alone(message, reworded):
-    assert flags.reword(message) == (reworded or message)
+    assert wording.reword(message) == (reworded or message)
 
 
 def test_warnings_are_plain_lines_on_standard_error(run, wide):
@@ -338,7 +341,7 @@ def test_out_writes_a_report_in_which_labels_stay_text(run, wide):
     command = f"analyze {path} --arm arm --visits -1,0,8 {QUICK} --restrictions AC --control =1+1 --seed 31"
     status, out, err = run(f"{command} --format csv --out new/results")
     folder = Path("new/results")
-    assert status == 0 and sorted(os.listdir(folder)) == sorted(report.file_names("effects"))
+    assert status == 0 and sorted(os.listdir(folder)) == sorted(file_names("effects"))
     assert (folder / "effects.csv").read_bytes() == out.encode("utf-8-sig")
     cells = pd.read_csv(io.StringIO(out), dtype=str)
     assert {*cells["treatment"], *cells["control"]} == {"'=1+1", labels[1], "'-2+3", "'@a\\x1b[2J薬"}
@@ -360,7 +363,7 @@ def test_out_for_one_complete_sample_names_what_it_leaves(run, no_figures):
     run(f"{TRIAL} --out results")
     status, _, err = run(f"analyze wide.csv --visits -1,0 {QUICK} --out results")
     assert status == 0 and "does not replace effects.csv, effects.png" in err
-    assert set(os.listdir("results")) == {"effects.csv", "effects.png", *report.file_names("means")}
+    assert set(os.listdir("results")) == {"effects.csv", "effects.png", *file_names("means")}
     assert "Nothing is missing, so nothing was imputed." in Page("results/report.html").texts
 
 
@@ -445,7 +448,7 @@ def test_a_closed_pipe_ends_quietly():
 
 
 def test_the_manual_names_every_flag_and_no_other():
-    assert set(re.findall(r"--[a-z][a-z-]+", MANUAL)) == {*flags._FLAGS, "--help", "--version"}
+    assert set(re.findall(r"--[a-z][a-z-]+", MANUAL)) == {*flags.FLAGS, "--help", "--version"}
 
 
 def test_the_manuals_examples_run(run):

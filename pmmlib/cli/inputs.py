@@ -1,0 +1,78 @@
+"""The file that the flags name, and the labels in it that they mean."""
+
+from argparse import Namespace
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from pmmlib import datasets
+from pmmlib.base import arguments
+from pmmlib.cli.flags import UsageError
+from pmmlib.files.cells import fold
+from pmmlib.files.reading import read_trial
+
+_READING = "arm id time value baseline covariates categorical levels decimal encoding sheet header"
+
+
+class Data(NamedTuple):
+    """A table with a row for each patient, and which of its columns are covariates and visits."""
+
+    wide: pd.DataFrame
+    covariates: list[Any]
+    visits: list[Any]
+
+    @property
+    def pattern_columns(self) -> list[Any]:
+        """The columns that make up a pattern. Complete covariates would only lengthen it."""
+        return [name for name in self.covariates if self.wide[name].isna().any()] + self.visits
+
+
+def match(what: str, name: str | None, options: Iterable[Any]) -> Any:
+    """The label in the file that a flag names, whatever its case and spaces. None for a flag that was not given."""
+    if name is None:
+        return None
+    options = list(options)
+    same = [option for option in options if fold(option) == fold(name)]
+    return same[0] if len(same) == 1 else arguments.choice(what, name, options)
+
+
+def passed_on(args: Namespace, names: str) -> dict[str, Any]:
+    """The flags with these names, which the library takes as they are."""
+    return {name: getattr(args, name) for name in names.split()}
+
+
+def read(args: Namespace) -> Data:
+    """The file's data or, for the demo, a simulated trial."""
+    if args.file is None:
+        wide = datasets.simulate_trial()
+        return Data(wide, [], wide.columns.drop(args.arm).tolist())
+    missing = _merged(args.missing)
+    if None in missing and len(missing) > 1:
+        raise UsageError("Give --missing either for all columns or by column, not both.")
+    visits = args.visits
+    if args.time is None and len(visits) > 1 and fold(visits[0]) == fold(args.baseline):
+        visits = visits[1:]  # The first of --visits was named as the baseline too.
+    covariates = set(map(fold, args.covariates + args.categorical))  # One of them may be the cluster too.
+    keep = [name for name in (args.cluster, args.reason) if name is not None and fold(name) not in covariates]
+    wide = read_trial(
+        args.file,
+        visits=visits,
+        keep=keep,
+        where=_merged(args.where),
+        missing=missing.get(None, missing),
+        **passed_on(args, _READING),
+    )
+    if wide.index.name is None:  # No identifier: number the patients as people count.
+        wide.index += 1
+    visits = wide.attrs["visits"]
+    return Data(wide, [name for name in wide if name not in [args.arm, *keep, *visits]], visits)
+
+
+def _merged(pairs: Iterable[tuple[Any, list[str]]]) -> dict[Any, list[str]]:
+    """The values that repeats of a flag give for each column, under the column's first spelling."""
+    merged: dict[Any, list[str]] = {}
+    for column, values in pairs:
+        spelling = next((name for name in merged if fold(name) == fold(column)), column)
+        merged.setdefault(spelling, []).extend(values)
+    return merged
