@@ -3,18 +3,18 @@
 import os
 import sys
 import threading
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from pmmlib.base import arguments
 from pmmlib.base.errors import InputError
+from pmmlib.base.on_dask import on_dask, open_client
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -73,46 +73,22 @@ def on_threads(function: Callable[[Task], Result], tasks: Iterable[Task], n_jobs
         pool.shutdown(cancel_futures=True)
 
 
-def _client() -> Any:
-    """The open Dask client, if any. Dask is never imported here unless the user has imported it."""
-    if "distributed" not in sys.modules or hasattr(_thread, "stop"):
-        return None
-    distributed = sys.modules["distributed"]
-    try:
-        distributed.get_worker()
-    except ValueError:  # Not inside somebody's task.
-        try:
-            return distributed.default_client()
-        except ValueError:
-            pass
-    return None
-
-
-def _on_dask(client: Any, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
-    import cloudpickle
-
-    # The function holds the data. As the result of a task it reaches each worker once, and unlike scattered data
-    # the scheduler can make it again when a worker is lost.
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        shared = client.submit(cloudpickle.loads, cloudpickle.dumps(function), pure=False)
-    futures = [client.submit(_run, shared, task, pure=False) for task in tasks]
-    try:
-        for future in futures:
-            yield future.result()
-    finally:
-        client.cancel([*futures, shared])
-
-
 def run(
     function: Callable[[Task], Result], tasks: Sequence[Task], n_jobs: int, progress: bool | None, title: str
 ) -> list[Result]:
     """All results in order. With `progress` None, a terminal or notebook shows a bar after `QUIET_SECONDS`."""
-    client = _client()
-    results: Any = on_threads(function, tasks, n_jobs) if client is None else _on_dask(client, function, tasks)
+    cores(n_jobs)  # A bad value is refused on a cluster too.
+    inside_task = hasattr(_thread, "stop")
+    client = None if n_jobs == 1 or inside_task else open_client()
+    results: Any
+    if client is None:
+        results = on_threads(function, tasks, n_jobs)
+    else:
+        results = on_dask(client, partial(_run, function), tasks)
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    show_bar = (watched and not inside_task) if progress is None else progress
     with closing(results):
-        if not (watched and not hasattr(_thread, "stop") if progress is None else progress):
+        if not show_bar:
             return list(results)
         from tqdm import tqdm  # The text bar needs no widgets, and redraws itself in Jupyter too.
 
@@ -128,6 +104,7 @@ def study(
     """Run a simulation study: `experiment(s)` for `repeats` different seeds s, which depend on `seed` alone.
 
     Runs on all cores, or on the Dask cluster if a `distributed.Client` is open, with the same results.
+    `n_jobs=1` always stays on this machine.
     """
-    first = arguments.seed(seed) << 32
+    first = arguments.seed(seed) << 32  # So studies with different seeds share no s.
     return run(experiment, range(first, first + arguments.count("repeats", repeats)), n_jobs, progress, "Simulating")
