@@ -7,6 +7,7 @@ import pandas as pd
 
 from pmmlib.base import arguments
 from pmmlib.base.arrays import Floats
+from pmmlib.base.declared import with_scales
 from pmmlib.base.display import Result
 from pmmlib.base.errors import InputError
 from pmmlib.base.patterns import parse, spell
@@ -23,6 +24,10 @@ from pmmlib.sampling.montecarlo import Estimator, original, stack
 from pmmlib.sampling.sampler import Sampler
 from pmmlib.surrogates import surrogate_named
 from pmmlib.surrogates.bandwidths import Bandwidths
+from pmmlib.surrogates.kernels import category_kernel
+
+INFLATED = 1.25
+"""A category gets a note when smoothing multiplies its share by more than this."""
 
 
 class Model(Result):
@@ -92,8 +97,8 @@ class Model(Result):
 
         Use inf for a variable without a bound. A pattern's part is exact if only its first drawn variable has a
         bound, or if one kernel donor set serves all up to the last that has (always so under CC). Other parts, and
-        all under the local-linear surrogate, are Monte Carlo averages over `draws` draws, with a standard error
-        of at most 0.5 / sqrt(rows x draws) in all.
+        all with a declared scale or a surrogate that draws residuals, are Monte Carlo averages over `draws` draws,
+        with a standard error of at most 0.5 / sqrt(rows x draws) in all.
         """
         points, single = distribution.as_points(self.table, x, finite=False)
         batch = original(len(self.table.values), arguments.seed(seed))
@@ -132,7 +137,7 @@ class Model(Result):
     def mean_weights(self) -> pd.DataFrame:
         """Appendix A's weights under CC, for any number of variables: the means are `(weights * data).sum()`."""
         self._need_kernels("Appendix A's weights")
-        if not isinstance(self.restriction, CompleteCase) or self.table.levels.any():
+        if not isinstance(self.restriction, CompleteCase) or self.table.levels.any() or self.table.scales:
             raise InputError("Appendix A's weights need restriction='CC' and continuous columns. Use estimate('mean').")
         weights = [distribution.mean_weights(self.sampler, self.batch, j) for j in range(len(self.table.columns))]
         return pd.DataFrame(np.transpose(weights), self.table.index, self.table.columns)
@@ -186,6 +191,8 @@ def fit(
     surrogate: str = "kde",
     order: Any = None,
     gaps: Gaps = None,
+    bounds: Any = None,
+    step: Any = None,
 ) -> Model:
     """Estimate the full-data distribution under an identifying restriction (section 3.1).
 
@@ -195,14 +202,40 @@ def fit(
     restriction : "CC", "AC", "NC", a kNC such as "3NC", or a `DonorTimes`, `DonorPatterns` or `Mixture`.
     bandwidth : "silverman", one number for all continuous columns, a list, or a mapping for some columns.
     bandwidth_scale : multiplies every bandwidth.
-    surrogate : "kde" (the paper's), "gaussian" (Little's) or "local-linear" (our extension).
+    surrogate : "kde" (the paper's), "gaussian" (Little's), or our "spline" (for estimates and intervals) or
+        "local-linear".
     order : in which order missing variables are drawn. A list of columns, a mapping or function from a pattern such
         as "0101" to one, "all" to average over all orders, or an `Orders`. By default, column order.
     gaps : for NC and kNC with skipped visits. "fill" draws those under AC and applies the restriction to dropout
         times; "nearest" uses the nearest patterns that exist at each step that has no donors otherwise.
+    bounds, step : keep draws between (lowest, highest), with None for no limit, and on a grid such as 1 for whole
+        numbers. They apply to each numeric column that has missing values, or give a mapping for some. An extension.
     """
     table, chosen = as_table(data), as_restriction(restriction)
+    table = with_scales(table, np.flatnonzero(np.isnan(table.values).any(axis=0)).tolist(), bounds, step)
     law, rule = surrogate_named(surrogate), Bandwidths(table, bandwidth, bandwidth_scale)
     plan = Plan(table, Arm(table), chosen, Options(order, gaps))
     settings = {"restriction": chosen.name, "surrogate": surrogate, **rule.settings, **plan.options.settings}
-    return Model(Sampler(plan, law, rule), chosen, settings, warn_if_scarce(chosen.name, [plan]))
+    settings |= {"bounds": bounds, "step": step} if table.scales else {}
+    model = Model(Sampler(plan, law, rule), chosen, settings, warn_if_scarce(chosen.name, [plan]))
+    model.notes += arguments.listed(chosen.note) + _inflated_categories(model)
+    return model
+
+
+def _inflated_categories(model: Model) -> list[str]:
+    """A note for each column in which the kernel's draws make a rare category much commoner than it was seen to be."""
+    table, notes = model.table, []
+    for j in np.flatnonzero(table.levels * np.isnan(table.values).any(axis=0)).tolist():
+        if not model.sampler.surrogate.for_column(table, j).product:
+            continue
+        codes = table.values[:, j][~np.isnan(table.values[:, j])].astype(int)
+        seen = np.bincount(codes, minlength=table.levels[j]) / len(codes)
+        drawn = seen @ category_kernel(table, j, model.bandwidths.to_numpy()[[j]])[0]
+        if (drawn > INFLATED * seen).any():
+            rare, unsmoothed = int(np.argmax(drawn - INFLATED * seen)), int(not table.is_ordered(j))
+            notes.append(
+                f"Smoothing inflates the rare category {table.categories(j)[rare]!r} of column {table.name(j)!r}: it "
+                f"makes {seen[rare]:.1%} of the observed values and about {drawn[rare]:.1%} of the draws. To turn "
+                f"that off, use bandwidth={{{table.name(j)!r}: {unsmoothed}}}."
+            )
+    return notes

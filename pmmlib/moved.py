@@ -29,7 +29,7 @@ MOVED = {
     "local_linear": ["surrogates.local_linear"],
     "montecarlo": ["sampling.montecarlo"],
     "orders": ["donors.orders"],
-    "outcomes": ["trials.outcomes"],
+    "outcomes": ["trials.outcomes", "trials.columns", "trials.responders"],
     "parallel": ["base.parallel"],
     "patterns": ["base.patterns"],
     "plain": ["sampling.plain"],

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -73,7 +73,8 @@ class Table:
         """Stored values as numbers: a numeric category is itself, a text category is its code."""
         if not self.levels[j] or self.is_text(j):
             return values
-        return np.array(self.categories(j), dtype=float)[np.asarray(values, dtype=np.intp)]
+        codes = np.fmax(values, -1).astype(np.intp)  # NaN becomes -1, and so the last score.
+        return np.array([*self.categories(j), np.nan], dtype=float)[codes]
 
     @cached_property
     def centres(self) -> Floats:
@@ -137,6 +138,13 @@ def as_table(data: Any) -> Table:
     return Table(values, data.columns, data.index, tuple(dtypes))
 
 
+_TOO_LONG = ", too long an integer to keep exactly. Use astype(float) on it."
+
+
+def _is_long_integer(value: Any) -> bool:
+    return isinstance(value, Integral) and abs(int(value)) >= 2**53
+
+
 def _encode(name: Hashable, column: pd.Series) -> tuple[Floats, pd.CategoricalDtype | None]:
     def refuse(where: Any, why: str) -> InputError:
         row, value = next(iter(column[np.asarray(where)].items()))
@@ -161,6 +169,8 @@ def _encode(name: Hashable, column: pd.Series) -> tuple[Floats, pd.CategoricalDt
         elif quoted.any():
             raise refuse(quoted, ", a number stored as text. Use pandas.to_numeric or astype('category') on it.")
         else:
+            if (too_long := column.map(_is_long_integer).astype(bool)).any():
+                raise refuse(too_long, _TOO_LONG)
             column = numbers
     if dtype is not None:
         if len(dtype.categories) > limits.MAX_CATEGORIES:
@@ -175,5 +185,5 @@ def _encode(name: Hashable, column: pd.Series) -> tuple[Floats, pd.CategoricalDt
     if np.isinf(values).any():
         raise refuse(np.isinf(values), ". Replace each infinite value with a finite number, or with NaN if missing.")
     if types.is_integer_dtype(column) and (np.abs(values) >= 2.0**53).any():
-        raise refuse(np.abs(values) >= 2.0**53, ", too long an integer to keep exactly. Use astype(float) on it.")
+        raise refuse(np.abs(values) >= 2.0**53, _TOO_LONG)
     return values, None

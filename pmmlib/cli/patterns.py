@@ -20,8 +20,8 @@ from pmmlib.donors.arm import Arm
 from pmmlib.donors.plan import Options, Plan
 from pmmlib.donors.restrictions import AvailableCase, Gaps, as_restriction
 from pmmlib.files.cells import listing
+from pmmlib.trials.columns import with_binary_visits
 from pmmlib.trials.events import after_dropout
-from pmmlib.trials.outcomes import with_binary_visits
 from pmmlib.trials.strategies import STRATEGIES, Pools
 from pmmlib.trials.trial import arm_names
 

@@ -13,7 +13,7 @@ from pmmlib.diagnostics import Diagnostics
 from pmmlib.inference.bootstrapping import bootstrap
 from pmmlib.model import fit
 from pmmlib.sampling.functionals import Mean
-from pmmlib.trials.outcomes import with_binary_visits
+from pmmlib.trials.columns import with_binary_visits
 from pmmlib.trials.plots import plot_intervals
 
 

@@ -44,6 +44,7 @@ class Restriction:
     name: str
     reference: str | None = None  # Only a trial's strategies borrow from a reference arm.
     in_time_order = False  # Whether it refuses any order of drawing but that of the columns.
+    note: str | None = None  # What a result that uses it tells its reader.
     cure: str | None = None  # What to do when it finds no donors, if another restriction is not the answer.
 
     def pool(self, own: Arm, target: int) -> Arm | None:
@@ -76,7 +77,16 @@ class AvailableCase(Restriction):
         return [DonorSet(1.0, np.ones(len(request.candidates), bool))]
 
 
-RESTRICTIONS: dict[str, Callable[[], Restriction]] = {"CC": CompleteCase, "AC": AvailableCase}
+class MissingAtRandom(AvailableCase):
+    """AC, asked for by the name that trials use."""
+
+    note = (
+        "MAR is run as AC. The two are the same for dropout only: where a patient skips a visit and returns, AC is "
+        "another assumption than missing at random."
+    )
+
+
+RESTRICTIONS: dict[str, Callable[[], Restriction]] = {"CC": CompleteCase, "AC": AvailableCase, "MAR": MissingAtRandom}
 """The restrictions that have a fixed name."""
 
 

@@ -65,6 +65,8 @@ def components(law: Conditional, x: Floats) -> Components:
 
 def _conditional_density(law: Conditional, x: Floats) -> Floats:
     out, j = np.empty(len(x)), law.step.target
+    if j in law.table.scales:
+        raise InputError("With bounds or a step, draws are donors' own values and have no density. Use cdf or sample.")
     for some in _slices(len(x), law.work):
         weights, centres, spreads = components(law, x[some])
         out[some] = (weights * kernel(law.table, j, x[some, j, None], centres, spreads)).sum(axis=1)
@@ -110,13 +112,23 @@ def cumulative(sampler: Sampler, batch: Batch, chains: list[Chain], x: Floats, d
             simulate = np.zeros(len(x), bool)
             for length in np.unique(lengths):
                 some, start = lengths == length, Route(route.moves[:length])
-                if length <= sampler.surrogate.listed or (sampler.surrogate.product and start.has_one_donor_set()):
+                if _has_closed_form(sampler, start):
                     total[some] += route.weight * _exact(sampler, batch, chain.along(start), x[some])
                 else:
                     simulate |= some
             if simulate.any():
                 total[simulate] += route.weight * _simulated(sampler, batch, chain.along(route), x[simulate], draws)
     return total / len(table.values)
+
+
+def _has_closed_form(sampler: Sampler, route: Route) -> bool:
+    """Whether `_exact` serves this route. Draws that are kept on a scale are always simulated."""
+    table = sampler.plan.table
+    laws = [sampler.surrogate.for_column(table, move.target) for move in route.moves]
+    if any(move.target in table.scales for move in route.moves):
+        return False
+    kernels = all(law.product for law in laws) and route.has_one_donor_set()
+    return kernels or (len(laws) == 1 and laws[0].listed)
 
 
 def _exact(sampler: Sampler, batch: Batch, chain: Chain, x: Floats) -> Floats:

@@ -18,6 +18,7 @@ from pmmlib.sampling.adjustment import Adjustment
 from pmmlib.sampling.blocks import Block, Cases, pieces
 from pmmlib.surrogates.bandwidths import Bandwidths
 from pmmlib.surrogates.conditional import Batch, Conditional, History, Purpose, ZeroWeights, choose
+from pmmlib.surrogates.on_scale import OnScale
 
 Result = TypeVar("Result")
 Laws = dict[Step, Conditional]
@@ -56,7 +57,10 @@ class Sampler:
         """The law of one step."""
         table, h = self.plan.table, batch.bandwidths(self.bandwidths, step.arm)
         surrogate = self.surrogate.for_column(table, step.target)
-        return surrogate(table, step, batch.counts, h, self.adjustment.tilt(step.target))
+        tilt = self.adjustment.tilt(step.target)
+        if step.target in table.scales and not (surrogate.product or table.levels[step.target]):
+            return OnScale(surrogate, table, step, batch.counts, h, tilt)
+        return surrogate(table, step, batch.counts, h, tilt)
 
     def map(
         self,

@@ -1,6 +1,7 @@
 """A trial under one restriction: the statistic that the bootstrap evaluates."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,59 +14,93 @@ from pmmlib.sampling.sampler import Sampler
 from pmmlib.surrogates.bandwidths import Bandwidths
 from pmmlib.surrogates.conditional import Batch, Conditional
 from pmmlib.trials.departures import Departure
-from pmmlib.trials.events import assign
+from pmmlib.trials.events import Events
 from pmmlib.trials.outcomes import Outcome
 from pmmlib.trials.strategies import Assumption, ByReason, Strategy
 from pmmlib.trials.trial import Trial
 
 
+@dataclass(frozen=True)
+class Imputation:
+    """How missing values are drawn, whatever the restriction. The fields are arguments of `treatment_effects`."""
+
+    surrogate: type[Conditional]
+    options: Options
+    draws: int
+    bandwidth: Any = "silverman"
+    bandwidth_scale: float = 1.0
+    delta: Any = 0
+    carry: bool = False
+    shift_skipped: bool = True
+    tilt: Any = 0
+
+
 class Analysis:
-    """A trial under one restriction: the statistic that the bootstrap evaluates."""
+    """A trial under one `rule`: a restriction, a strategy or a `ByReason`. It has a sampler for each arm."""
 
     stored = 0
 
-    def __init__(
-        self,
-        trial: Trial,
-        restriction: Assumption | ByReason,
-        options: Options,
-        surrogate: type[Conditional],
-        bandwidths: Bandwidths,
-        departures: list[Departure],
-        draws: int,
-    ) -> None:
-        table = trial.table
-        self.trial, self.name, self.draws = trial, restriction.name, draws
-        self.departures = departures
+    def __init__(self, trial: Trial, rule: Assumption | ByReason, imputation: Imputation) -> None:
+        self.trial, self.rule, self.imputation = trial, rule, imputation
+        self.name, self.draws = rule.name, imputation.draws
+        self.events = events = Events(trial, rule)
+        self.bandwidths = Bandwidths(events.on_treatment, imputation.bandwidth, imputation.bandwidth_scale)
+        self.departures = self._departures()
         self.samplers = [
-            Sampler(Plan(table, arm, assign(trial, restriction, arm), options), surrogate, bandwidths, departure)
-            for arm, departure in zip(trial.arms, departures, strict=True)
+            replace(self._sampler(Plan(trial.table, arm, events.groups(arm), imputation.options)), adjustment=departure)
+            for arm, departure in zip(events.arms, self.departures, strict=True)
         ]
         followed = (chain.restriction for sampler in self.samplers for chain in sampler.plan.chains)
         self.strategies = {type(one) for one in followed if isinstance(one, Strategy)}
-        self.references: list[Sampler] = []  # Each arm under AC, which the gap between the arms is estimated from.
-        if any(strategy.needs_gap for strategy in self.strategies):
-            if table.levels[trial.baseline :].any():
-                raise InputError("J2R and CIR shift the outcome, so it cannot be categorical. Use CR.")
-            trial.check_adjustable()
-            plans = (Plan(table, arm, AvailableCase(), options) for arm in trial.arms)
-            self.references = [Sampler(plan, surrogate, bandwidths) for plan in plans]
+        self.references = self._references() if any(strategy.needs_gap for strategy in self.strategies) else []
         self.plans = [sampler.plan for sampler in self.samplers + self.references]
+
+    def _sampler(self, plan: Plan) -> Sampler:
+        return Sampler(plan, self.imputation.surrogate, self.bandwidths)
+
+    def _references(self) -> list[Sampler]:
+        """Each arm on treatment under AC, which the gap between the arms is estimated from."""
+        if self.trial.table.levels[self.trial.first :].any():
+            raise InputError("J2R and CIR shift the outcome, so it cannot be categorical. Use CR.")
+        self.trial.check_adjustable()
+        table, options = self.events.on_treatment, self.imputation.options
+        return [self._sampler(Plan(table, arm, AvailableCase(), options)) for arm in self.events.arms]
+
+    def _departures(self) -> list[Departure]:
+        """Each arm's departure from its restriction."""
+        trial, imputation = self.trial, self.imputation
+        deltas = self.shifts(imputation.delta)
+        for reason, amounts in self.rule.delta.items() if isinstance(self.rule, ByReason) else ():
+            for own, more in zip(deltas, self.shifts(amounts), strict=True):
+                for j, each in more.items():
+                    own[j] = np.where(self.events.with_reason(reason), each, 0.0) + own.get(j, 0.0)
+        failure = np.nan if trial.outcome.responder else 0.0
+        return [
+            Departure(trial.table, delta, imputation.carry, tilts, failure=failure)
+            for delta, tilts in zip(deltas, trial.by_arm("tilt", imputation.tilt), strict=True)
+        ]
+
+    def shifts(self, delta: Any) -> list[dict[int, Floats]]:
+        """For each arm and column, what a delta adds in each row of the table."""
+        shifted = self.events.missing if self.imputation.shift_skipped else self.events.affected()
+        return [
+            {j: np.where(shifted[:, j], amount, 0.0) for j, amount in own.items()}
+            for own in self.trial.by_arm("delta", delta)
+        ]
 
     def sizes(self, batch: Batch) -> Floats:
         """The arms' sizes, as (arms, replicates, 1)."""
         return np.array([batch.counts.take(arm.rows, axis=1).sum(axis=1, keepdims=True) for arm in self.trial.arms])
 
     def departures_in(self, batch: Batch, n_jobs: int = 1) -> list[Departure]:
-        """The arms' departures, each told its baseline-adjusted gap to the control in this batch if it needs one."""
-        trial = self.trial
+        """The arms' departures, each told its adjusted gap to the control in this batch if it needs one."""
         if not self.references:
             return self.departures
-        later = list(range(trial.baseline + 1, len(trial.table.columns)))
-        outcome = Outcome(trial.table, later, trial.baseline, "ancova")
+        table, adjusted = self.events.on_treatment, self.trial.before_treatment
+        outcome = Outcome(table, list(range(len(adjusted), len(table.columns))), adjusted)
         means = [averages(sampler, outcome.recipe, batch, self.draws, 1, n_jobs) for sampler in self.references]
         values = outcome.arm_values(np.array(means), self.sizes(batch))[:, :, 0]
-        gaps = np.pad(values - values[trial.control], [(0, 0), (0, 0), (trial.baseline + 1, 0)])
+        gaps = np.pad(values - values[self.trial.control], [(0, 0), (0, 0), (len(adjusted), 0)])
         return [replace(departure, gap=gap) for departure, gap in zip(self.departures, gaps, strict=True)]
 
     def ready(self, batch: Batch, n_jobs: int = 1) -> list[Sampler]:

@@ -1,50 +1,67 @@
-"""How one arm's imputations depart from the paper's: deltas, tilts and the move to the control arm's scale."""
+"""How one arm's imputations depart from the paper's: deltas, tilts, non-response and the control arm's scale."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from pmmlib.base.arrays import Floats
+from pmmlib.base.table import Table
+from pmmlib.compiled.streams import uniforms
 from pmmlib.donors.steps import Chain, Move, Step
 from pmmlib.sampling.adjustment import Adjustment
-from pmmlib.surrogates.conditional import History
+from pmmlib.surrogates.conditional import History, Purpose
 from pmmlib.trials.strategies import Strategy
 
 
 @dataclass(frozen=True, eq=False)
 class Departure(Adjustment):
-    """The trial's side of the sampler's seam. `delta` and `tilts` are by column."""
+    """The trial's side of the sampler's seam."""
 
-    delta: dict[int, float] = field(default_factory=dict)
+    table: Table
+    delta: dict[int, Floats] = field(default_factory=dict)  # For some columns, what to add in each row of the table.
     carry: bool = False  # Whether later draws see the delta.
     tilts: dict[int, float] = field(default_factory=dict)
     gap: Floats | None = None  # (replicates, columns): this arm less the control, for strategies that need it.
+    failure: float = 0.0  # What stands for a non-response: the first category, or NaN, which meets no rule.
 
     def tilt(self, target: int) -> float:
         return self.tilts.get(target, 0.0)
 
     def keeps_margins(self, chain: Chain) -> bool:
-        return not (self.carry or self.tilts or isinstance(chain.restriction, Strategy))
+        return not ((self.carry and self.delta) or self.tilts or isinstance(chain.restriction, Strategy))
 
     def _offset(self, chain: Chain, target: int) -> Floats | None:
         """What to take off a history (replicates, columns) so that it is on the scale of this target's donors."""
         strategy = chain.restriction
-        if self.gap is None or not (isinstance(strategy, Strategy) and strategy.needs_gap) or target < strategy.event:
+        if not (isinstance(strategy, Strategy) and strategy.needs_gap) or self.gap is None or not self.gap.any():
             return None
-        return strategy.advantage(self.gap) if np.any(self.gap) else None
+        if target >= strategy.event:  # The donors are controls.
+            return strategy.advantage(self.gap)
+        # The donors are of the patient's own arm, where only values seen after the event are out of place.
+        return strategy.advantage(self.gap) - self.gap if strategy.followed else None
 
     def before(self, chain: Chain, move: Move, history: History) -> None:
         history.take_off(self._offset(chain, move.target))
 
     def after(self, chain: Chain, move: Move, history: History, values: Floats) -> Floats:
-        target = move.target
-        if delta := self.delta.get(target, 0.0):
-            values = values + delta
+        target, shifted = move.target, values
+        if target in self.delta:
+            delta = self.delta[target][history.rows, None]
+            shifted = shifted + delta
             if self.carry:
                 history.add_to(target, delta)
         if history.offset is not None and history.offset[:, target].any():
-            values = values + history.offset[history.replicate, target, None]
-        return values
+            shifted = shifted + history.offset[history.replicate, target, None]
+        if shifted is values or target not in self.table.scales:
+            return shifted
+        chances = uniforms(history.stream(target, Purpose.ROUNDING), history.shape[1])
+        return self.table.scales[target].place(shifted, chances)
+
+    def undrawn(self, chain: Chain) -> dict[int, float]:
+        strategy = chain.restriction
+        if not (isinstance(strategy, Strategy) and strategy.counts_as_failure):
+            return {}
+        return {j: self.failure for j in np.flatnonzero(~chain.pattern).tolist() if j >= strategy.event}
 
     def as_donors_see(self, chain: Chain, step: Step, rows: Floats) -> Floats:
         offset = self._offset(chain, step.target)

@@ -1,31 +1,53 @@
 """Treatment effects over the visits of a trial, under several restrictions (section 6)."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from pmmlib.base import arguments
 from pmmlib.base.arrays import Floats
 from pmmlib.base.display import Result
+from pmmlib.base.errors import InputError
 from pmmlib.diagnostics import Diagnostics
 from pmmlib.inference import intervals, resampling
+from pmmlib.inference.clusters import Correction
 from pmmlib.inference.resampling import Resampler
 from pmmlib.sampling.montecarlo import ERROR_GROUPS, original, spread_of
 from pmmlib.trials.analysis import Analysis
+from pmmlib.trials.imputations import impute
+from pmmlib.trials.outcomes import CONTRASTS, Contrast
+from pmmlib.trials.plots import plot_intervals
+from pmmlib.trials.strategies import as_assumption
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_TITLES = {
-    "difference": "difference in {}",
-    "change": "difference in mean change",
-    "ancova": "adjusted difference in {}",
-}
+
+class Estimates(NamedTuple):
+    """One quantity at each visit, which is the last axis of each field."""
+
+    point: Floats
+    replicates: Floats
+    groups: Floats  # From separate groups of draws, for the Monte Carlo error.
+
+
+class Line(NamedTuple):
+    """One arm's values or one contrast, under one restriction. A ratio is held as its logarithm."""
+
+    labels: dict[str, Any]
+    estimates: Estimates
+    correction: Correction
 
 
 class Effects(Result):
-    """Treatment effects with bootstrap intervals. `redrawn` counts resamples with no donors, by restriction and arm."""
+    """Treatment effects with bootstrap intervals.
+
+    `counts` has each arm's patients, and its missing outcomes at each visit. `redrawn` counts resamples with no donors,
+    by restriction and arm. `trial`, `analyses` and `resampler` are what further analyses are built from.
+    """
 
     def __init__(
         self,
@@ -36,61 +58,59 @@ class Effects(Result):
         progress: bool | None,
     ) -> None:
         self.analyses, self.resampler, self.trial = analyses, resampler, analyses[0].trial
-        self.settings, self.notes, self._n_jobs = settings, [], n_jobs
-        table, draws = self.trial.table, settings["draws"]
-        batch = original(len(table.values), settings["seed"])
-        self._points = [analysis.values(batch, min(draws, ERROR_GROUPS), n_jobs) for analysis in analyses]
+        self.settings, self._n_jobs = settings, n_jobs
+        trial, groups = self.trial, min(settings["draws"], ERROR_GROUPS)
+        self.null = trial.contrast.checked_null(settings["null"])
+        self.measure = trial.contrast.title.format("rates" if trial.has_rates else "means")
+        if trial.outcome.change:
+            self.measure = self.measure.replace("means", "mean change")
+        self.counts = trial.counts()
+        self.notes = [_describe(self.counts)]
+
+        batch = original(len(trial.table.values), settings["seed"])
+        points = [analysis.values(batch, groups, n_jobs) for analysis in analyses]
         results = resampling.replicate(resampler, analyses, settings["replicates"], n_jobs, progress)
-        self._values = [np.array(np.hsplit(values, len(self.trial.arms))) for values, _ in results]
-        names = pd.Index([analysis.name for analysis in analyses], name="restriction")
-        self.redrawn = pd.DataFrame([redrawn for _, redrawn in results], names, [s.name for s in resampler.strata])
-        for name, result in zip(names, results, strict=True):
-            self.notes += resampling.report(name, resampler, *result)
+        self._arms: dict[str, list[Estimates]] = {}
+        for analysis, (whole, by_group), (values, redrawn) in zip(analyses, points, results, strict=True):
+            each = zip(whole[:, 0], np.hsplit(values, len(trial.arms)), by_group[:, 0], strict=True)
+            self._arms[analysis.name] = [Estimates(*parts) for parts in each]
+            self.notes += resampling.report(analysis.name, resampler, values, redrawn)
+        names, strata = pd.Index(list(self._arms), name="restriction"), [stratum.name for stratum in resampler.strata]
+        self.redrawn = pd.DataFrame([redrawn for _, redrawn in results], names, strata)
         self.notes += resampler.caveats(settings["surrogate"])
-        if any(strategy.needs_control for analysis in analyses for strategy in analysis.strategies):
-            self.notes.append(
-                "Reference-based restrictions are an extension of the paper. Their variance is the frequentist one, "
-                "which is usually smaller than that of Rubin's rules."
-            )
-        last = len(table.columns) - 1
-        rates = settings["responder"] is not None or table.levels[last] == 2
-        self.measure = _TITLES[settings["effect"]].format("rates" if rates else "means")
-        if table.is_text(last):
-            self.notes.append(f"The outcome is the rate of {table.categories(last)[1]!r}.")
 
-    def _series(self, arms: bool = False) -> Iterator[tuple[dict[str, Any], Floats, Floats, Floats]]:
-        """For each restriction and contrast (or arm): labels, estimates, replicates and estimates by group of draws."""
+    def _arm_lines(self) -> Iterator[Line]:
+        for restriction, arms in self._arms.items():
+            for a, name in enumerate(self.trial.names):
+                labels = {"restriction": restriction, "arm": name, "visit": self.trial.outcome.recipe.labels}
+                yield Line(labels, arms[a], self.resampler.correction(a))
+
+    def _contrast_lines(self) -> Iterator[Line]:
         trial = self.trial
-        visits = trial.outcome.recipe.labels
-        for analysis, (whole, groups), values in zip(self.analyses, self._points, self._values, strict=True):
-            parts, about = (whole[:, 0], values, groups[:, 0]), {"restriction": analysis.name}
-            for a, name in enumerate(trial.names if arms else []):
-                yield about | {"arm": name, "visit": visits}, parts[0][a], parts[1][a], parts[2][a]
-            for a, c in [] if arms else trial.pairs:
-                labels = about | {"treatment": trial.names[a], "control": trial.names[c], "visit": visits}
-                yield labels, parts[0][a] - parts[0][c], parts[1][a] - parts[1][c], parts[2][a] - parts[2][c]
+        for restriction, arms in self._arms.items():
+            for a, c in trial.pairs:
+                labels = {"restriction": restriction, "treatment": trial.names[a], "control": trial.names[c]}
+                effects = Estimates(*map(trial.contrast.between, arms[a], arms[c]))
+                yield Line(labels | {"visit": trial.outcome.recipe.labels}, effects, self.resampler.correction(a, c))
 
-    def _table(self, arms: bool, level: float | None, method: Any, simultaneous: bool) -> pd.DataFrame:
+    def _table(
+        self, lines: Iterator[Line], contrast: Contrast, level: float | None, method: Any, simultaneous: bool = False
+    ) -> pd.DataFrame:
         level, method = self.settings["level"] if level is None else level, method or self.settings["method"]
-        frames = []
-        for labels, estimate, values, groups in self._series(arms):
-            lower, upper = (
-                intervals.simultaneous(estimate, values, level)
-                if simultaneous
-                else intervals.interval(estimate, values, level, method)
-            )
-            columns = {"estimate": estimate, "se": intervals.standard_error(values), "lower": lower, "upper": upper}
-            noise = spread_of(groups, self.settings["draws"])
-            noise[noise < 1e-9 * columns["se"]] = 0  # Only rounding error.
-            extra = {"p_value": intervals.p_value(values), "mc_error": noise}
-            frames.append(pd.DataFrame(labels | columns | extra))
+        null, frames = self.trial.contrast.working(self.null), []
+        for labels, (point, replicates, groups), correction in lines:
+            summary = intervals.summarise(point, replicates, level, method, null, correction, simultaneous=simultaneous)
+            with np.errstate(invalid="ignore"):  # A ratio may be infinite.
+                noise = spread_of(groups, self.settings["draws"])
+            noise[noise < 1e-9 * summary.se] = 0  # Only rounding error.
+            frames.append(pd.DataFrame(labels | contrast.columns(point, summary) | {"mc_error": noise}))
         return pd.concat(frames, ignore_index=True)
 
     def summary(
         self, level: float | None = None, method: intervals.Method | None = None, *, simultaneous: bool = False
     ) -> pd.DataFrame:
-        """`to_frame` with a two-sided bootstrap `p_value` for each visit and the estimate's `mc_error`."""
-        return self._table(False, level, method, simultaneous)
+        """`to_frame` with a two-sided bootstrap `p_value` against `null` and the estimate's `mc_error`."""
+        return self._table(self._contrast_lines(), self.trial.contrast, level, method, simultaneous)
 
     def to_frame(
         self, level: float | None = None, method: intervals.Method | None = None, *, simultaneous: bool = False
@@ -102,14 +122,37 @@ class Effects(Result):
         return self.summary(level, method, simultaneous=simultaneous).drop(columns=["p_value", "mc_error"])
 
     def means(self, level: float | None = None, method: intervals.Method | None = None) -> pd.DataFrame:
-        """Each arm's own mean, change, rate or adjusted mean, whose differences the effects are."""
-        return self._table(True, level, method, False).drop(columns=["p_value", "mc_error"])
+        """Each arm's own mean, change, rate or adjusted mean, which the effects compare."""
+        table = self._table(self._arm_lines(), CONTRASTS["difference"], level, method)
+        return table.drop(columns=["p_value", "mc_error"])
 
     @property
     def replicates(self) -> pd.DataFrame:
         """The effects in each bootstrap replicate, with a column for each row of `to_frame`."""
-        labels = pd.MultiIndex.from_frame(pd.concat([pd.DataFrame(labels) for labels, *_ in self._series()]))
-        return pd.DataFrame(np.hstack([values for _, _, values, _ in self._series()]), columns=labels)
+        lines = list(self._contrast_lines())
+        labels = pd.MultiIndex.from_frame(pd.concat([pd.DataFrame(line.labels) for line in lines]))
+        values = np.hstack([line.estimates.replicates for line in lines])
+        return pd.DataFrame(self.trial.contrast.shown(values), columns=labels)
+
+    def analysis(self, restriction: str | None = None) -> Analysis:
+        """The analysis under one restriction, by default the first."""
+        analyses = {analysis.name: analysis for analysis in self.analyses}
+        name = self.analyses[0].name if restriction is None else restriction
+        if name not in analyses:
+            with suppress(InputError):
+                name = as_assumption(name).name  # Such as "J2R" for "JR".
+        return analyses[arguments.choice("restriction", name, analyses)]
+
+    def imputations(self, m: int = 100, seed: int | None = 0, restriction: str | None = None) -> pd.DataFrame:
+        """`m` proper multiple imputations under one restriction (by default the first), to pool by Rubin's rules.
+
+        The columns are imputation (from 1), patient (the data's index), arm, visit, value and imputed. The baseline is
+        a visit. With a responder rule there is also `responder`, and a value that NRI counts as a failure stays blank.
+        """
+        analysis, seed = self.analysis(restriction), arguments.seed(seed)
+        frame = impute(analysis, self.resampler, arguments.repeats("m", m), seed, self._n_jobs)
+        frame.attrs = {"restriction": analysis.name, "surrogate": self.settings["surrogate"], "seed": seed}
+        return frame
 
     def diagnostics(self) -> Diagnostics:
         """How many donors each step really uses, and who is far from all of them."""
@@ -118,19 +161,26 @@ class Effects(Result):
 
     def plot(self, ax: Any = None, *, simultaneous: bool = False) -> "Figure":
         """The effects over time, a panel for each restriction (the paper's Figure 4), or all in one `ax`."""
-        from pmmlib.trials.plots import plot_intervals
-
-        frame = self.to_frame(simultaneous=simultaneous)
-        lines = frame["treatment"].astype(str) + " \N{MINUS SIGN} " + frame["control"].astype(str)
-        return plot_intervals(frame.assign(line=lines), self.measure, ax, zero=True)
+        frame, ratio = self.to_frame(simultaneous=simultaneous), self.trial.contrast.is_ratio
+        lines = frame["treatment"].astype(str) + (" / " if ratio else " \N{MINUS SIGN} ") + frame["control"].astype(str)
+        return plot_intervals(frame.assign(line=lines), self.measure, ax, zero=True, null=self.null, ratio=ratio)
 
     def plot_means(self, ax: Any = None) -> "Figure":
         """Each arm's own values over time, laid out as in `plot`."""
-        from pmmlib.trials.plots import plot_intervals
-
         frame = self.means()
-        label = self.measure.replace("difference in ", "").removesuffix("s")
+        label = "rate" if self.trial.contrast.is_ratio else self.measure.replace("difference in ", "").removesuffix("s")
         return plot_intervals(frame.assign(line=frame["arm"].astype(str)), label, ax)
 
     def _show(self) -> tuple[str, pd.DataFrame]:
         return f"Treatment effects: {self.measure}, with {100 * self.settings['level']:g}% intervals", self.summary()
+
+
+def _describe(counts: pd.DataFrame) -> str:
+    """The patients and the missing outcomes of each arm, as a sentence."""
+    visits = counts.shape[1] - 1
+    arms = (
+        f"{name} has {patients:,} patients and lacks {sum(missing):,} of {patients * visits:,} outcomes "
+        f"({missing[-1]:,} at the last visit)"
+        for name, (patients, *missing) in zip(counts.index, counts.to_numpy().tolist(), strict=True)
+    )
+    return f"Arms: {'; '.join(arms)}."

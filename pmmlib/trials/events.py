@@ -1,54 +1,173 @@
-"""Each patient's intercurrent event, and the restriction or strategy that applies from then on."""
+"""Each patient's intercurrent event (ICH E9(R1)), and the restriction or strategy that applies from then on."""
+
+import difflib
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pmmlib.base import arguments
-from pmmlib.base.arrays import Ints
+from pmmlib.base.arrays import Bools, Ints
 from pmmlib.base.errors import InputError
 from pmmlib.base.patterns import last_seen
 from pmmlib.donors.arm import Arm
 from pmmlib.donors.plan import Group, Options
 from pmmlib.donors.restrictions import AvailableCase, Restriction
+from pmmlib.trials.remarks import Remark, warning
 from pmmlib.trials.strategies import Assumption, ByReason, Pools, Strategy, as_assumption
 from pmmlib.trials.trial import Trial
+from pmmlib.trials.visits import increasing_numbers
 
 
-def assign(trial: Trial, rule: Assumption | ByReason, arm: Arm) -> Restriction | list[Group]:
-    """What an arm's patients follow. The event is a patient's dropout."""
-    if isinstance(rule, Restriction):
-        return rule
-    pools = Pools(None if trial.control is None else trial.arms[trial.control])
-    events = np.maximum(last_seen(~np.isnan(trial.table.values)), trial.baseline)
-    if not isinstance(rule, ByReason):
-        return _by_event(rule, arm.rows, events[arm.rows], pools)
-    reasons = trial.wide[arguments.choice("column", rule.column, trial.wide.columns.tolist())].iloc[arm.rows]
-    stayed = events[arm.rows] == len(trial.table.columns)
-    codes, found = pd.factorize(reasons, use_na_sentinel=False)
-    groups = [Group(arm.rows[stayed], AvailableCase())] if stayed.any() else []
-    for code, reason in enumerate(found.tolist()):
-        if len(rows := arm.rows[(codes == code) & ~stayed]):
-            listed = pd.isna(reason) or rule.strategies is not None
-            own = (rule.strategies or {}).get(reason, rule.default) if listed else as_assumption(reason)
-            if own is None:
+class Events:
+    """A trial's events under one rule.
+
+    `start` is each row's first affected column, or the number of columns if there is none. `on_treatment` is the table
+    without the values seen from an event on, and `arms` are the arms as donors, who give only those of that table.
+    """
+
+    def __init__(self, trial: Trial, rule: Assumption | ByReason) -> None:
+        self.trial, self.rule, self.remarks = trial, rule, list[Remark]()
+        table, never = trial.table, len(trial.table.columns)
+        self.missing = np.isnan(table.values)
+        self.dropout = np.maximum(last_seen(~self.missing), trial.first)
+        self.start, self.on_treatment, self.arms = self.dropout, table, trial.arms
+        stated = None
+        if isinstance(rule, ByReason) and rule.at is not None:
+            stated = self._read_visits(rule.at)
+            self.start = np.where(stated >= 0, stated, self.dropout)
+            after = np.arange(never) >= self.start[:, None]
+            self.on_treatment = replace(table, values=np.where(after, np.nan, table.values))
+            self.arms = [Arm(table, arm.rows, arm.name, hidden=after) for arm in trial.arms]
+            self.remarks += self._describe(rule.at, stated, after)
+        self.pools = Pools(None if trial.control is None else self.arms[trial.control], table, stated)
+
+    def _column(self, name: Hashable) -> pd.Series:
+        wide = self.trial.wide
+        return wide[arguments.choice("column", name, wide.columns.tolist())]
+
+    def _read_visits(self, at: Hashable) -> Ints:
+        """The column of the table that each row names as first affected, or -1 for a blank."""
+        codes, values = pd.factorize(self._column(at))
+        places = [self._place(value, int(np.argmax(codes == code)), at) for code, value in enumerate(values.tolist())]
+        return np.array([*places, -1])[codes]
+
+    def _place(self, value: Any, row: int, at: Hashable) -> int:
+        """The visit that a value names. A number between two visits stands for the later one."""
+        trial, first = self.trial, len(self.trial.before_treatment)
+        visits = trial.table.columns.tolist()[first:]
+        if isinstance(value, str) and not value.strip():
+            return -1
+        texts, times = [str(name).strip().lower() for name in visits], increasing_numbers(visits)
+        if str(value).strip().lower() in texts:
+            return first + texts.index(str(value).strip().lower())
+        number = pd.to_numeric(value, errors="coerce") if isinstance(value, str) else value
+        if times and isinstance(number, Real) and not isinstance(value, bool) and float(number) > min(times[0] - 1, 0):
+            if float(number) not in times:
+                text = f"A time in {at!r} that is no visit stands for the next visit, or past the last one for none."
+                self.remarks.append(Remark(text))
+            return first + int(np.searchsorted(times, float(number)))
+        raise InputError(
+            f"Row {trial.table.label(row)!r} has {value!r} in column {at!r}, which is no visit after the baseline. "
+            f"Give the first visit that the event affects, one of {visits}, or leave it blank if there was no event."
+        )
+
+    def _describe(self, at: Hashable, stated: Ints, after: Bools) -> Iterator[Remark]:
+        never = after.shape[1]
+        events, followed = (stated >= 0) & (stated < never), after & ~self.missing
+        if not events.any():
+            yield warning(f"Column {at!r} gives nobody an event by the last visit. Give it in the visits' own unit.")
+            return
+        if (stated == never).sum() > events.sum():
+            yield warning(f"Most times in {at!r} lie past the last visit. Give them in the visits' own unit.")
+        text = (
+            f"{at!r} gives {events.sum():,} patients an event. The {followed.sum():,} values seen from an event on, in "
+            f"{followed.any(axis=1).sum():,} patients, stay in the analysis and do not donate to patients on treatment."
+        )
+        if unstated := int(((stated < 0) & (self.dropout < never)).sum()):
+            text += f" For {unstated:,} dropouts with a blank there, the event is taken to be the dropout."
+        yield Remark(text)
+
+    def affected(self) -> Bools:
+        """The missing values that are no skipped visit: those from the event or the dropout on."""
+        return self.missing & (np.arange(self.missing.shape[1]) >= np.minimum(self.start, self.dropout)[:, None])
+
+    def with_reason(self, reason: Any) -> Bools:
+        """The rows that give this reason. None matches a blank."""
+        assert isinstance(self.rule, ByReason)
+        reasons = self._column(self.rule.column).astype(object)
+        return reasons.isna().to_numpy() if pd.isna(reason) else reasons.isin([reason]).to_numpy()
+
+    def groups(self, arm: Arm) -> Restriction | list[Group]:
+        """What an arm's patients follow."""
+        if isinstance(self.rule, Restriction):
+            return self.rule
+        if not isinstance(self.rule, ByReason):
+            every_visit = np.full(len(self.start), self.trial.visits[0])
+            return self._by_event(self.rule, arm.rows, every_visit if self.rule.counts_as_failure else self.start)
+        # A patient needs a strategy only with an event, and something to impute.
+        concerned = ((self.start < self.missing.shape[1]) & self.missing.any(axis=1))[arm.rows]
+        groups = [] if concerned.all() else [Group(arm.rows[~concerned], AvailableCase())]
+        for assumption, rows in self._by_reason(self.rule, arm.rows[concerned]):
+            groups += self._by_event(assumption, rows, self.start)
+        return groups
+
+    def _by_reason(self, rule: ByReason, rows: Ints) -> Iterator[tuple[Assumption, Ints]]:
+        reasons = pd.Series([None] * len(rows)) if rule.column is None else self._column(rule.column).iloc[rows]
+        codes, found = pd.factorize(reasons, use_na_sentinel=False)
+        for code, reason in enumerate(found.tolist()):
+            reason = None if pd.isna(reason) else reason
+            if rule.strategies is None and reason is not None:
+                yield as_assumption(reason), rows[codes == code]
+            elif assumption := (rule.strategies or {}).get(reason, rule.default):
+                yield assumption, rows[codes == code]
+            else:
                 raise InputError(
-                    f"Row {trial.table.label(rows[0])!r} drops out with the reason {reason!r}, which has no "
-                    "strategy. List that reason, or give a default."
+                    f"Row {self.trial.table.label(rows[codes == code][0])!r} drops out with the reason {reason!r}, "
+                    "which has no strategy. List that reason, or give a default."
                 )
-            groups += _by_event(own, rows, events[rows], pools)
-    return groups
+
+    def _by_event(self, assumption: Assumption, rows: Ints, start: Ints) -> list[Group]:
+        if isinstance(assumption, Restriction):
+            return [Group(rows, assumption)]
+        if assumption.counts_as_failure:
+            self.trial.check_rates(assumption.name)
+            start = np.maximum(start, self.trial.visits[0])  # A missing baseline is drawn as usual.
+        return _grouped(assumption, rows, start[rows], self.dropout[rows], self.pools)
+
+    def unmatched_reasons(self) -> Iterator[Remark]:
+        """A warning for each reason that the rule lists and nobody gives."""
+        rule = self.rule
+        if not isinstance(rule, ByReason) or rule.column is None:
+            return
+        given = {str(reason): reason for reason in self._column(rule.column).dropna().unique().tolist()}
+        for reason in {**(rule.strategies or {}), **rule.delta}:
+            if not self.with_reason(reason).any():
+                close = difflib.get_close_matches(str(reason), given, n=1)
+                hint = f"Did you mean {given[close[0]]!r}?" if close else f"It holds {list(given.values())[:10]}."
+                yield warning(f"Nobody has the reason {reason!r} in column {rule.column!r}, so it does nothing. {hint}")
 
 
 def after_dropout(strategy: type[Strategy], arm: Arm, pools: Pools, options: Options) -> list[Group]:
     """An arm's patients under one strategy, each with dropout as the event."""
-    events = np.repeat(np.maximum(last_seen(arm.observed), options.covariates), arm.sizes)
-    return _by_event(strategy, np.concatenate(arm.members), events, pools)
+    dropout = np.repeat(np.maximum(last_seen(arm.observed), options.covariates), arm.sizes)
+    return _grouped(strategy, np.concatenate(arm.members), dropout, dropout, pools)
 
 
-def _by_event(assumption: Assumption, rows: Ints, events: Ints, pools: Pools) -> list[Group]:
-    """Some rows under one assumption, grouped by their events if it is a strategy."""
-    if isinstance(assumption, Restriction):
-        return [Group(rows, assumption)]
-    if assumption.needs_control and pools.control is None:
-        raise InputError(f"{assumption.name} needs a control arm. Name it with control=.")
-    return [Group(rows[events == event], assumption(pools, event)) for event in np.unique(events).tolist()]
+def _grouped(strategy: type[Strategy], rows: Ints, start: Ints, dropout: Ints, pools: Pools) -> list[Group]:
+    """Some rows under one strategy, grouped by their event and by whether they were seen after it."""
+    if strategy.needs_control and pools.control is None:
+        raise InputError(f"{strategy.name} needs a control arm. Name it with control=.")
+    if strategy.needs_events and pools.events is None:
+        raise InputError(
+            f"{strategy.name} borrows from patients who were seen after their event, so it must know when that was. "
+            f"Give each patient's first affected visit with at=. Use ByReason(None, default={strategy.name!r}, at=...)."
+        )
+    members = defaultdict(list)
+    for row, event, followed in zip(rows.tolist(), start.tolist(), (dropout > start).tolist(), strict=True):
+        members[event, followed].append(row)
+    return [Group(np.array(members[key]), strategy(pools, *key)) for key in sorted(members)]

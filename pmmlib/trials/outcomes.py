@@ -1,101 +1,136 @@
 """What a trial measures, and how the arms' averages of it become treatment effects."""
 
-import operator
-import re
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from pmmlib.base import arguments
 from pmmlib.base.arrays import Floats
 from pmmlib.base.errors import InputError
 from pmmlib.base.table import Table
+from pmmlib.inference.intervals import Summary
 from pmmlib.sampling.functionals import Streamed
+from pmmlib.trials.responders import Responder
 
-Effect = Literal["difference", "change", "ancova"]
-Responder = Callable[[Floats, Floats], Any]
+Effect = Literal["difference", "change", "ancova", "risk ratio", "odds ratio"]
 
-_COMPARISONS = {"<=": operator.le, "<": operator.lt, ">=": operator.ge, ">": operator.gt}
-_SCALES: dict[str, Responder] = {
-    "value": lambda y, baseline: y,
-    "change": lambda y, baseline: y - baseline,
-    "percent": lambda y, baseline: 100 * (y - baseline) / np.abs(baseline),
+
+def _log(rates: Floats) -> Floats:
+    return np.log(np.clip(rates, 0, 1))
+
+
+def _log_odds(rates: Floats) -> Floats:
+    return _log(rates) - _log(1 - rates)
+
+
+class Contrast(NamedTuple):
+    """How two arms' values are compared: by their difference, or by a ratio, which is worked with as its logarithm."""
+
+    title: str  # With a place for "means" or "rates".
+    link: Callable[[Floats], Floats] | None = None  # For a ratio: from a rate to the logarithm of what is divided.
+
+    @property
+    def is_ratio(self) -> bool:
+        """Whether it is a ratio."""
+        return self.link is not None
+
+    def between(self, treatment: Floats, control: Floats) -> Floats:
+        """The effect on the working scale. Two rates that are both 0, or both 1, do not differ."""
+        if self.link is None:
+            return treatment - control
+        treatment, control = np.round(treatment, 12), np.round(control, 12)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(treatment == control, 0.0, self.link(treatment) - self.link(control))
+
+    def shown(self, effect: Floats) -> Floats:
+        """An effect on the working scale, as it is reported."""
+        with np.errstate(over="ignore"):
+            return np.exp(effect) if self.is_ratio else effect
+
+    def columns(self, estimate: Floats, summary: Summary) -> dict[str, Floats]:
+        """The columns of a result's table, from an estimate and its summary on the working scale."""
+        ends = {"lower": self.shown(summary.lower), "upper": self.shown(summary.upper)}
+        return {"estimate": self.shown(estimate), "se": summary.se, **ends, "p_value": summary.p_value}
+
+    def checked_null(self, null: float | None) -> float:
+        """The effect that p-values are for: by default none at all."""
+        if null is None:
+            return 1.0 if self.is_ratio else 0.0
+        if arguments.number("null", null) <= 0 and self.is_ratio:
+            raise InputError(f"null must be positive for a ratio, where 1 is no effect, not {null!r}.")
+        return float(null)
+
+    def working(self, effect: float) -> float:
+        """A reported effect on the working scale."""
+        return float(np.log(effect)) if self.is_ratio else effect
+
+
+CONTRASTS = {
+    "difference": Contrast("difference in {}"),
+    "change": Contrast("difference in mean change"),
+    "ancova": Contrast("adjusted difference in {}"),
+    "risk ratio": Contrast("risk ratio", _log),
+    "odds ratio": Contrast("odds ratio", _log_odds),
 }
-
-
-def as_responder(rule: str | Responder, baseline: Floats) -> Responder:
-    """A function of (outcome, baseline) from a rule such as "value <= 7", "change < -10" or "percent <= -50"."""
-    if callable(rule):
-        return rule
-    match = re.fullmatch(r"\s*(value|change|percent|)\s*([<>]=?)\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*", str(rule))
-    if not match:
-        raise InputError(
-            f"Cannot read the responder rule {rule!r}. Write 'value <= 7', 'change < -10' or 'percent <= -50'."
-        )
-    if match[1] == "percent" and (baseline == 0).any():
-        raise InputError("A baseline of 0 has no percent change. Use a rule on the change or the value.")
-    scale, compare, limit = _SCALES[match[1] or "value"], _COMPARISONS[match[2]], float(match[3])
-    return lambda y, start: compare(scale(y, start), limit)
-
-
-def with_binary_visits(frame: pd.DataFrame, visits: list[Any]) -> pd.DataFrame:
-    """The frame with a 0/1 or two-label outcome made categorical, with the same categories at every visit."""
-    columns = [frame[visit] for visit in visits]
-    if all(pd.api.types.is_any_real_numeric_dtype(column) for column in columns):
-        if not all(column.dropna().isin([0, 1]).all() for column in columns):
-            return frame
-        dtype = pd.CategoricalDtype([0, 1])
-    else:
-        declared = (column.dtype.categories for column in columns if isinstance(column.dtype, pd.CategoricalDtype))
-        labels = [label for categories in declared for label in categories]
-        text = [value for column in columns for value in column.dropna().unique() if isinstance(value, str)]
-        labels = list(dict.fromkeys([*labels, *sorted(text)]))
-        outcomes = [column for column in columns if column.dropna().isin(labels).all()]
-        if len(labels) != 2 or len(outcomes) < len(columns):
-            return frame
-        dtype = pd.CategoricalDtype(labels)
-    frame = frame.copy()
-    for visit in visits:
-        frame[visit] = pd.Categorical(frame[visit].astype(object), dtype=dtype)
-    return frame
 
 
 class Outcome:
     """The outcome at some visits, compared between arms after adjusting for some columns.
 
-    `recipe` streams the averages that each arm must supply, and `arm_values` turns them into each arm's value.
-    ANCOVA has one slope for all arms, and gives each arm's mean at the whole trial's average covariates.
+    It is the score, its `change` from the `baseline` column, or whether it meets a `responder` rule. `recipe` streams
+    the averages that each arm must supply, and `arm_values` turns them into each arm's value. ANCOVA has one slope for
+    all arms, and gives each arm's mean at the whole trial's average of the `adjusted` columns.
     """
 
     def __init__(
-        self, table: Table, visits: list[int], baseline: int, effect: Effect, responder: Responder | None = None
+        self,
+        table: Table,
+        visits: list[int],
+        adjusted: list[int],
+        baseline: int | None = None,
+        change: bool = False,
+        responder: Responder | None = None,
     ) -> None:
-        adjusted = list(range(baseline + 1)) if effect == "ancova" else []
-        self.visits, self.terms = len(visits), sum(max(table.levels[j] - 1, 1 - table.levels[j]) for j in adjusted)
+        self.table, self.visits, self.adjusted = table, visits, adjusted
+        self.baseline, self.change, self.responder = baseline, change, responder
+        self.terms = sum(table.levels[j] - 1 if table.levels[j] else 1 for j in adjusted)
+        # Conditional means can stand in for draws only if nothing bends them: no rule, product or bound.
+        bounded = any(not table.levels[j] for j in table.scales)
+        linear = responder is None and not bounded and not np.isnan(table.values[:, adjusted]).any()
+        self.recipe = Streamed([table.name(j) for j in visits], self._features, linear=linear)
 
-        def features(x: list[Floats]) -> list[Floats]:
-            if responder:
-                y = [1.0 * np.asarray(responder(x[j], x[baseline]), bool) for j in visits]
-            else:
-                y = [x[j] - x[baseline] if effect == "change" else x[j] for j in visits]
-            z = [regressor for j in adjusted for regressor in table.regressors(j, x[j], scored=True)]
-            return z + y + [a * b for a in z for b in z + y]
+    def measured(self, x: list[Floats], j: int) -> Floats:
+        """The outcome at visit j, from each column's scores."""
+        baseline = None if self.baseline is None else x[self.baseline]
+        if self.responder:
+            return self.responder(x[j], baseline)
+        return x[j] - baseline if self.change and baseline is not None else x[j]
 
-        linear = responder is None and not np.isnan(table.values[:, adjusted]).any()
-        self.recipe = Streamed([table.name(j) for j in visits], features, linear=linear)
+    def _features(self, x: list[Floats]) -> list[Floats]:
+        """The adjusting terms z, the outcomes y, and the products of each term with all of those."""
+        y = [self.measured(x, j) for j in self.visits]
+        z = [regressor for j in self.adjusted for regressor in self.table.regressors(j, x[j], scored=True)]
+        return z + y + [a * b for a in z for b in z + y]
 
     def arm_values(self, averages: Floats, sizes: Floats) -> Floats:
         """(arms, ..., visits), from `averages` (arms, ..., features) and the arms' `sizes`, which broadcast."""
-        p = self.terms
-        z, y = averages[..., :p], averages[..., p : p + self.visits]
+        p, singles = self.terms, self.terms + len(self.visits)
+        z, y = averages[..., :p], averages[..., p:singles]
         if not p:
             return y
         shares = (sizes / sizes.sum(axis=0))[..., None]
-        products = averages[..., p + self.visits :].reshape(*z.shape, -1)
-        within = (shares[..., None] * (products - z[..., None] * averages[..., None, : p + self.visits])).sum(axis=0)
-        sd = np.sqrt(np.abs(np.diagonal(within, axis1=-2, axis2=-1)))
-        unit = np.where(sd > 1e-6, sd, np.inf)[..., None]  # A term that is constant within the arms drops out.
-        inverse = np.linalg.pinv(within[..., :p] / unit / unit.swapaxes(-1, -2), 1e-10, hermitian=True)
-        slopes = inverse @ (within[..., p:] / unit) / unit
-        return y - ((z - (shares * z).sum(axis=0))[..., None, :] @ slopes)[..., 0, :]
+        products = averages[..., singles:].reshape(*z.shape, -1)
+        covariances = products - z[..., None] * averages[..., None, :singles]
+        slopes = _slopes((shares[..., None] * covariances).sum(axis=0))
+        imbalance = z - (shares * z).sum(axis=0)
+        return y - (imbalance[..., None, :] @ slopes)[..., 0, :]
+
+
+def _slopes(within: Floats) -> Floats:
+    """Least-squares slopes, from the terms' covariances (..., terms, terms + visits) within the arms."""
+    p = within.shape[-2]
+    sd = np.sqrt(np.abs(np.diagonal(within, axis1=-2, axis2=-1)))
+    unit = np.where(sd > 1e-6, sd, np.inf)[..., None]  # A term that is constant within the arms drops out.
+    inverse = np.linalg.pinv(within[..., :p] / unit / unit.swapaxes(-1, -2), 1e-10, hermitian=True)
+    return inverse @ (within[..., p:] / unit) / unit

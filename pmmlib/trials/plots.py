@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PATTERNS = 25
+_WIDEST_RATIO = 1024  # An interval that reaches zero or infinity is drawn this far.
 
 
 def _times(visits: list[Any]) -> Floats:
@@ -25,10 +26,13 @@ def _times(visits: list[Any]) -> Floats:
     return times if np.isfinite(times).all() and (np.diff(times) > 0).all() else np.arange(len(visits), dtype=float)
 
 
-def plot_intervals(frame: pd.DataFrame, label: str, ax: Any = None, zero: bool = False) -> "Figure":
+def plot_intervals(
+    frame: pd.DataFrame, label: str, ax: Any = None, zero: bool = False, null: float = 0.0, ratio: bool = False
+) -> "Figure":
     """Estimates with intervals over visits: a series for each `line`, and a panel for each restriction.
 
-    With `zero` the lines are contrasts. They skip the first arm's colour, so that an arm keeps its own.
+    With `zero` the lines are contrasts. They skip the first arm's colour, so that an arm keeps its own. A grey line
+    then marks the `null` value, and a `ratio` gets a logarithmic axis.
     """
     from matplotlib.lines import Line2D
 
@@ -49,14 +53,18 @@ def plot_intervals(frame: pd.DataFrame, label: str, ax: Any = None, zero: bool =
         for k, (line, look) in enumerate(zip(lines, looks, strict=True)):
             rows = frame[(frame["restriction"] == restriction) & (frame["line"] == line)]
             x = times + step * (style * len(lines) + k - (slots - 1) / 2)
-            panel.vlines(x, rows["lower"], rows["upper"], color=look["color"], linewidth=1.1, alpha=0.7)
+            ends = rows[["lower", "upper"]].clip(1 / _WIDEST_RATIO, _WIDEST_RATIO) if ratio else rows
+            panel.vlines(x, ends["lower"], ends["upper"], color=look["color"], linewidth=1.1, alpha=0.7)
             panel.plot(x, rows["estimate"], linestyle=dashes[style], linewidth=1.3, **look)
         if not together:
             set_title(panel, restriction)
     margin = max(room / 2, 0.04 * np.ptp(times))
     for panel in canvas.panels:
         if zero:
-            panel.axhline(0, color="grey", linewidth=0.8, zorder=0)
+            panel.axhline(null, color="grey", linewidth=0.8, zorder=0)
+        if ratio:
+            panel.set_yscale("log", base=2)
+            panel.yaxis.set_major_formatter("{x:g}")
         panel.set(xlim=(times[0] - margin, times[-1] + margin), xlabel="visit")
     canvas.label(times, visits, label)
     entries = [(line, Line2D([], [], **look)) for line, look in zip(lines, looks, strict=True)]
@@ -113,12 +121,14 @@ def plot_tipping(grid: pd.DataFrame, delta: float | None, settings: dict[str, An
     canvas = Canvas(ax, 1, height=4.2)
     [panel] = canvas.panels
     treatment, control, interval = settings["treatment"], settings["control"], f"{100 * settings['level']:g}% interval"
-    set_title(panel, f"{treatment} \N{MINUS SIGN} {control} at visit {settings['visit']}, {settings['restrictions']}")
-    panel.set_xlabel(wrapped(f"shift of imputed values, {treatment}", 50))
+    null, moved = settings.get("null") or 0, "tilt" if settings.get("by") == "tilt" else "shift"
+    sign = "/" if "ratio" in settings.get("effect", "") else "\N{MINUS SIGN}"
+    set_title(panel, f"{treatment} {sign} {control} at visit {settings['visit']}, {settings['restrictions']}")
+    panel.set_xlabel(wrapped(f"{moved} of imputed values, {treatment}", 50))
     if grid["control_delta"].nunique() == 1:
         band = panel.fill_between(grid["delta"], grid["lower"], grid["upper"], color=COLOURS[0], alpha=0.2, lw=0)
         entries = [("effect", *panel.plot(grid["delta"], grid["estimate"], color=COLOURS[0])), (interval, band)]
-        panel.axhline(0, color="grey", linewidth=0.8)
+        panel.axhline(null, color="grey", linewidth=0.8)
         panel.set_ylabel("effect")
         if delta is not None:
             entries.append((f"tipping point {delta:.3g}", panel.axvline(delta, color=COLOURS[1], linestyle="--")))
@@ -128,13 +138,16 @@ def plot_tipping(grid: pd.DataFrame, delta: float | None, settings: dict[str, An
     x, y = maps["estimate"].columns, maps.index
     entries = [("effect", Line2D([], [], color="dimgrey", linewidth=0.7))]
     # Each side is drawn by itself, so that the strip between them shows even where it falls between grid points.
-    for margin, side, colour in (-maps["upper"], "below", COLOURS[0]), (maps["lower"], "above", COLOURS[2]):
+    sides = (null - maps["upper"], "below", COLOURS[0]), (maps["lower"] - null, "above", COLOURS[2])
+    for margin, side, colour in sides:
         if margin.max(axis=None) > 0:
             panel.contourf(x, y, margin, [0, np.inf], colors=[colour], alpha=0.25)
-            entries.append((f"{interval} {side} zero", Patch(color=colour, alpha=0.25)))
+            entries.append(
+                (f"{interval} {side} {format(null, 'g') if null else 'zero'}", Patch(color=colour, alpha=0.25))
+            )
             if margin.min(axis=None) < 0:
                 panel.contour(x, y, margin, [0], colors=[colour], linewidths=2)
     panel.clabel(panel.contour(x, y, maps["estimate"], colors="dimgrey", linewidths=0.7, linestyles="-"), fontsize=8)
-    panel.set_ylabel(wrapped(f"shift of imputed values, {control}", 36))
-    canvas.legend([*entries, ("no shift", *panel.plot(0, 0, "ko", clip_on=False))])
+    panel.set_ylabel(wrapped(f"{moved} of imputed values, {control}", 36))
+    canvas.legend([*entries, (f"no {moved}", *panel.plot(0, 0, "ko", clip_on=False))])
     return canvas.figure

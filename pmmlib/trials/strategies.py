@@ -6,24 +6,36 @@ A subclass of `Strategy` with a `name` can be chosen by that name.
 """
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 
-from pmmlib.base.arrays import Floats
+from pmmlib.base.arrays import Floats, Ints
 from pmmlib.base.errors import InputError
+from pmmlib.base.table import Table
 from pmmlib.donors.arm import Arm
 from pmmlib.donors.restrictions import AvailableCase, Restriction, as_restriction
 
 STRATEGIES: dict[str, type["Strategy"]] = {}
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Pools:
-    """The patients outside a patient's own arm who may be asked to donate."""
+    """The patients who may be asked to donate, besides those of one's own arm who are still on treatment."""
 
     control: Arm | None
+    table: Table | None = None
+    events: Ints | None = None  # Each row's event, where events are given apart from dropout.
+    _made: dict[tuple[Arm, range], Arm] = field(default_factory=dict)
+
+    def with_events_in(self, own: Arm, visits: range) -> Arm:
+        """An arm's patients whose event came at one of these visits, with all that was seen of them."""
+        assert self.table is not None and self.events is not None
+        if (own, visits) not in self._made:
+            others = ~np.isin(self.events, visits)
+            self._made[own, visits] = Arm(self.table, own.rows, own.name, hidden=others[:, None])
+        return self._made[own, visits]
 
 
 @dataclass(repr=False, eq=False)
@@ -32,18 +44,35 @@ class Strategy(AvailableCase):
 
     pools: Pools
     event: int
+    followed: bool = False  # Whether these patients were seen at or after the event.
 
     in_time_order = True
+    note = (
+        "Reference-based restrictions are an extension of the paper. Their variance is the frequentist one, which is "
+        "usually smaller than that of Rubin's rules."
+    )
+    aliases: ClassVar[tuple[str, ...]] = ()
     needs_control: ClassVar[bool] = True
     needs_gap: ClassVar[bool] = False  # Whether `advantage` is given the gap between the arms.
+    needs_events: ClassVar[bool] = False  # Whether events must be given apart from dropout.
+    counts_as_failure: ClassVar[bool] = False  # Whether a value that it leaves undrawn is a non-response.
 
     def __init_subclass__(cls) -> None:
         STRATEGIES[cls.name] = cls
         cls.reference = cls.name if cls.needs_control else None
 
     def pool(self, own: Arm, target: int) -> Arm | None:
-        """By default the control arm donates from the event on."""
-        return own if target < self.event else self.pools.control
+        """The own arm before the event, and `pool_after` from then on.
+
+        Values seen after the event cannot be shown to donors on treatment unless `advantage` moves them to their
+        scale. Where it does not, the patient's earlier gaps are filled from the later pool too.
+        """
+        comparable = self.needs_gap or not self.followed
+        return own if target < self.event and comparable else self.pool_after(own, target)
+
+    def pool_after(self, own: Arm, target: int) -> Arm | None:
+        """Who donates a visit from the event on: by default, the control arm."""
+        return self.pools.control
 
     def advantage(self, gap: Floats) -> Floats:
         """How far these patients' means lie above the control's, from their arm's `gap` (replicates, columns)."""
@@ -60,6 +89,7 @@ class JumpToReference(Strategy):
     """J2R: patients lose their arm's advantage over the control at once."""
 
     name = "J2R"
+    aliases = ("JR",)
     needs_gap = True
 
     def advantage(self, gap: Floats) -> Floats:
@@ -77,6 +107,39 @@ class CopyIncrements(Strategy):
         return np.where(np.arange(gap.shape[1]) < self.event, gap, kept)
 
 
+class RetrievedDropouts(Strategy):
+    """RD: patients continue like those of their own arm who were seen after their own event."""
+
+    name = "RD"
+    needs_control = False
+    needs_events = True
+    ENOUGH = 30
+    note = (
+        "RD takes its donors from the same arm's patients who were seen after their own event: those whose event came "
+        f"at the same visit if there are {ENOUGH}, and otherwise all whose event had come by the visit being drawn."
+    )
+    cure = "RD needs patients of that arm who were seen there after their own event. Use J2R or CR for this reason."
+
+    def pool_after(self, own: Arm, target: int) -> Arm:
+        # Donors with the same event were on and off treatment at the same visits, so their histories compare best.
+        alike = self.pools.with_events_in(own, range(self.event, self.event + 1))
+        if alike.sizes[alike.observed[:, target]].sum() >= self.ENOUGH:
+            return alike
+        return self.pools.with_events_in(own, range(max(target, self.event) + 1))
+
+
+class NonResponse(Strategy):
+    """NRI: a missing outcome is a non-response. Given alone, that holds for skipped visits too."""
+
+    name = "NRI"
+    needs_control = False
+    counts_as_failure = True
+    note = "NRI counts a missing outcome as a non-response: as 0, or as failing the responder rule."
+
+    def pool(self, own: Arm, target: int) -> Arm | None:
+        return own if target < self.event else None
+
+
 Assumption = Restriction | type[Strategy]
 """What a group of patients can be assumed to follow: one of the paper's restrictions, or a strategy."""
 
@@ -87,16 +150,24 @@ def as_assumption(named: Any) -> Assumption:
         raise InputError("ByReason reads a column of a trial. Pass it in the restrictions of treatment_effects.")
     if isinstance(named, type) and issubclass(named, Strategy):
         return named
-    if isinstance(named, str) and named.strip().upper() in STRATEGIES:
-        return STRATEGIES[named.strip().upper()]
+    for strategy in STRATEGIES.values():
+        if isinstance(named, str) and named.strip().upper() in (strategy.name, *strategy.aliases):
+            return strategy
     return as_restriction(named, others=list(STRATEGIES))
 
 
 class ByReason:
-    """A restriction for each patient, by reason for dropout. An extension of the paper, for `treatment_effects`.
+    """A restriction or strategy for each patient, by the reason for an event. An extension, for `treatment_effects`.
 
     `ByReason("reason", {"adverse event": "J2R", "moved away": "AC"})` reads the column "reason". Every dropout's
-    reason must be listed unless there is a `default`. With no mapping, the column holds the restrictions' names.
+    reason must be listed unless there is a `default`. With no mapping, the column holds the restrictions' names. With
+    None for the column, the default serves everyone.
+
+    Parameters
+    ----------
+    at : a column with each patient's first affected visit, blank where there was no event. Values seen from then on
+        stay in the analysis, but do not donate to patients on treatment. Without it, the event is the dropout.
+    delta : for some reasons, a further amount to add to imputed values, in any form that `treatment_effects` takes.
     """
 
     def __init__(
@@ -105,12 +176,29 @@ class ByReason:
         strategies: Mapping[Any, Any] | None = None,
         default: Any = None,
         name: str | None = None,
+        *,
+        at: Hashable = None,
+        delta: Mapping[Any, Any] | None = None,
     ) -> None:
-        self.column, self.name = column, name or f"by {column}"
+        for what, given in {"strategies": strategies, "delta": delta}.items():
+            if not (given is None or isinstance(given, Mapping)):
+                raise InputError(f"ByReason's {what} must be a mapping with the reasons as keys, not {given!r}.")
+        if column is None and (default is None or strategies or delta):
+            raise InputError("ByReason with no column of reasons takes only a default, as in default='J2R'.")
+        self.column, self.at, self.delta = column, at, dict(delta or {})
         self.strategies = None if strategies is None else {key: as_assumption(r) for key, r in strategies.items()}
         self.default = None if default is None else as_assumption(default)
+        self.name = name or (self.default.name if column is None and self.default else f"by {column}")
 
     def __repr__(self) -> str:
         listed = ", ".join(f"{reason!r}: {chosen.name}" for reason, chosen in (self.strategies or {}).items())
-        default = f", otherwise {self.default.name}" if self.default else ""
-        return f"{self.name} ({'{' + listed + '}' if listed else 'as named there'}{default})"
+        parts = ["{" + listed + "}"] if listed else []
+        if self.strategies is None and self.column is not None:
+            parts.append("as named there")
+        if self.default:
+            parts.append(f"{'otherwise' if parts else 'all'} {self.default.name}")
+        if self.at is not None:
+            parts.append(f"from {self.at}")
+        if self.delta:
+            parts.append(f"delta {self.delta}")
+        return f"{self.name} ({', '.join(parts)})"

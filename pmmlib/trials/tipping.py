@@ -1,7 +1,7 @@
-"""Tipping points: how far imputed values must be shifted before an interval reaches zero. Our extension."""
+"""Tipping points: how far imputed values must be moved before an interval reaches the null value. Our extension."""
 
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,20 +11,23 @@ from pmmlib.base import arguments
 from pmmlib.base.arrays import Floats
 from pmmlib.base.display import Result
 from pmmlib.base.errors import InputError
-from pmmlib.inference import intervals, resampling
-from pmmlib.sampling.montecarlo import averages, original
-from pmmlib.surrogates.conditional import Batch
-from pmmlib.trials.analysis import Analysis
+from pmmlib.inference import intervals
 from pmmlib.trials.effects import Effects
+from pmmlib.trials.plots import plot_tipping
+from pmmlib.trials.shifted import By, Comparison, effect_over_grids
+from pmmlib.trials.trial import Trial
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+CLOSER_LOOKS = 4
+"""How many further points are tried between the last one of the grid that holds and the first that does not."""
+
 
 @dataclass(repr=False, eq=False)
 class TippingPoint(Result):
-    """`delta` is the treatment arm's shift nearest zero at which the interval reaches zero, with the control's
-    unshifted. It is 0 if the interval holds zero already, and None if no delta on the grid gets there."""
+    """`delta` is the treatment arm's shift (or tilt) nearest zero at which the interval reaches the null value, with
+    the control left alone. It is 0 if the interval holds that value already, and None if the grid never gets there."""
 
     delta: float | None
     settings: dict[str, Any]
@@ -32,47 +35,17 @@ class TippingPoint(Result):
     _grid: pd.DataFrame
 
     def to_frame(self) -> pd.DataFrame:
-        """Columns delta, control_delta, estimate, se, lower, upper and p_value."""
+        """Columns delta, control_delta, estimate, se, lower, upper and p_value. The first two may hold tilts."""
         return self._grid.copy()
 
     def plot(self, ax: Any = None) -> "Figure":
         """The effect and its interval against delta or, with control deltas, the two-arm map."""
-        from pmmlib.trials.plots import plot_tipping
-
         return plot_tipping(self._grid, self.delta, self.settings, ax)
 
     def _show(self) -> tuple[str, pd.DataFrame]:
-        title = "No tipping point on this grid" if self.delta is None else f"Tipping point: delta = {self.delta:.3g}"
+        found = self.delta is not None
+        title = f"Tipping point: {self.settings['by']} = {self.delta:.3g}" if found else "No tipping point on this grid"
         return title, self._grid[self._grid["control_delta"] == 0].reset_index(drop=True)
-
-
-class _Shifted:
-    """One effect for every pair of deltas. Each arm is completed once for each of its own deltas."""
-
-    stored = 0
-
-    def __init__(self, analysis: Analysis, pair: tuple[int, int], visit: int, grids: list[Floats], carry: bool) -> None:
-        self.analysis, self.pair, self.visit, self.grids, self.carry = analysis, pair, visit, grids, carry
-        self.plans, self.draws = analysis.plans, analysis.draws
-
-    def __call__(self, batch: Batch) -> Floats:
-        trial, means = self.analysis.trial, []
-        departures = self.analysis.departures_in(batch)
-        for a, sampler in enumerate(self.analysis.samplers):
-            each = []
-            for delta in self.grids[self.pair.index(a)] if a in self.pair else [0.0]:
-                shift = trial.by_arm("delta", {trial.names[a]: delta})[a]
-                departure = replace(departures[a], delta=shift, carry=self.carry and bool(shift))
-                shifted = replace(sampler, adjustment=departure)
-                each.append(averages(shifted, trial.outcome.recipe, batch, self.draws)[:, 0])
-            means.append(np.array(each))
-        treatment, control = self.pair
-        effects = []
-        for own in means[treatment]:
-            arms = np.array(np.broadcast_arrays(*means[:treatment], own, *means[treatment + 1 :]))
-            values = trial.outcome.arm_values(arms, self.analysis.sizes(batch).swapaxes(1, 2))[..., self.visit]
-            effects.append(values[treatment] - values[control])
-        return np.concatenate(effects).T
 
 
 def tipping_point(
@@ -85,6 +58,8 @@ def tipping_point(
     visit: Hashable = None,
     restriction: str | None = None,
     carry: bool = False,
+    null: float | None = None,
+    by: By | None = None,
     n_jobs: int = -1,
     progress: bool | None = None,
 ) -> TippingPoint:
@@ -92,56 +67,93 @@ def tipping_point(
     of `control_deltas` in the control arm. Zero is always on both grids.
 
     Every grid point uses the resamples and random numbers of `effects`, so the map is smooth. By default the effect
-    is the last visit's, under the first restriction. `carry` lets later draws see the shift.
+    is the last visit's, under the first restriction.
+
+    Parameters
+    ----------
+    carry : let later draws see the shift.
+    null : the value, such as a margin, that the interval is to reach. By default that of `effects`.
+    by : "delta", or "tilt" to read both grids as tilts. By default "tilt" for a categorical outcome, else "delta".
     """
     if not isinstance(effects, Effects):
         raise InputError("tipping_point takes the result of treatment_effects. Run that first.")
-    trial, settings = effects.trial, effects.settings
-    if any(departure.delta for departure in effects.analyses[0].departures):
-        raise InputError("These effects already have a delta. Start from effects without one.")
-    analyses = {analysis.name: analysis for analysis in effects.analyses}
-    analysis = analyses[arguments.choice("restriction", restriction or next(iter(analyses)), analyses)]
+    trial, settings, analysis = effects.trial, effects.settings, effects.analysis(restriction)
+    by = by or ("tilt" if trial.table.levels[trial.visits].any() else "delta")
+    arguments.choice("way to tip", by, ["delta", "tilt"])
+    if any(departure.delta if by == "delta" else departure.tilts for departure in analysis.departures):
+        raise InputError(f"These effects already have a {by}. Start from effects without one.")
+    if carry and by == "tilt":
+        raise InputError("Later draws always see a tilt, so carry=True is for deltas only. Leave it out.")
+    null = effects.null if null is None else trial.contrast.checked_null(null)
+    visits = trial.outcome.recipe.labels
+    visit = arguments.choice("visit", visits[-1] if visit is None else visit, visits)
+    comparison = Comparison(analysis, *_pair(trial, treatment, control), visits.index(visit), by, carry)
+    evaluate = effect_over_grids(comparison, effects, n_jobs, progress)
+    correction = effects.resampler.correction(comparison.treatment, comparison.control)
+
+    def table_over(own: Floats, others: Floats) -> pd.DataFrame:
+        estimate, replicates = evaluate(own, others)
+        level, method = settings["level"], settings["method"]
+        summary = intervals.summarise(estimate, replicates, level, method, trial.contrast.working(null), correction)
+        index = pd.MultiIndex.from_product([own, others], names=["delta", "control_delta"])
+        return pd.DataFrame(trial.contrast.columns(estimate, summary), index).reset_index()
+
+    grid = table_over(_with_zero(deltas), _with_zero(control_deltas))
+    point = _crossing(grid[grid["control_delta"] == 0], null, lambda own: table_over(own, np.zeros(1)))
+    about = {"treatment": trial.names[comparison.treatment], "control": trial.names[comparison.control], "visit": visit}
+    record = about | settings | {"restrictions": analysis.name, "carry": carry, "null": null, "by": by}
+    return TippingPoint(point, record, _notes(effects, grid, point, by, null), grid)
+
+
+def _pair(trial: Trial, treatment: Hashable, control: Hashable) -> tuple[int, int]:
+    """The places of the two arms that are compared."""
     if treatment is not None and control is not None:
         pairs = [(trial.place(treatment), trial.place(control))]
     else:
-        pairs = [
-            (a, c) for a, c in trial.pairs if treatment in (None, trial.names[a]) and control in (None, trial.names[c])
-        ]
-    if len(pairs) != 1 or pairs[0][0] == pairs[0][1]:
+        names = trial.names
+        pairs = [(a, c) for a, c in trial.pairs if treatment in (None, names[a]) and control in (None, names[c])]
+    if len(pairs) != 1 or len(set(pairs[0])) != 2:
         raise InputError(f"Choose one comparison: give treatment= and control=, two of {trial.names}.")
-    visits = trial.outcome.recipe.labels
-    at = visits.index(arguments.choice("visit", visits[-1] if visit is None else visit, visits))
+    return pairs[0]
 
-    def over(*grids: Floats) -> pd.DataFrame:
-        statistic = _Shifted(analysis, pairs[0], at, list(grids), carry)
-        [estimate] = statistic(original(len(trial.table.values), settings["seed"]))
-        [(values, _)] = resampling.replicate(effects.resampler, [statistic], settings["replicates"], n_jobs, progress)
-        lower, upper = intervals.interval(estimate, values, settings["level"], settings["method"])
-        columns = {"estimate": estimate, "se": intervals.standard_error(values), "lower": lower, "upper": upper}
-        index = pd.MultiIndex.from_product(grids, names=["delta", "control_delta"])
-        return pd.DataFrame(columns | {"p_value": intervals.p_value(values)}, index).reset_index()
 
-    grid = over(
-        *(
-            np.unique([0.0, *(arguments.number("A delta", d) for d in arguments.listed(g))])
-            for g in (deltas, control_deltas)
+def _with_zero(grid: Any) -> Floats:
+    return np.unique([0.0, *(arguments.number("A delta", delta) for delta in arguments.listed(grid))])
+
+
+def _crossing(line: pd.DataFrame, null: float, table_over: Callable[[Floats], pd.DataFrame]) -> float | None:
+    """The delta nearest zero at which the interval reaches `null`."""
+    above = line.loc[line["delta"] == 0, "lower"].item() > null
+
+    def clearance(table: pd.DataFrame) -> pd.Series:
+        """By delta: how far the interval stays from the null value on the side where it began."""
+        return (table["lower"] - null if above else null - table["upper"]).set_axis(table["delta"])
+
+    clear = clearance(line)
+    if not clear[0.0] > 0:
+        return 0.0
+    found = []
+    for outwards in (clear[clear.index >= 0], clear[clear.index <= 0][::-1]):
+        if (outwards <= 0).any():
+            first = int(np.argmax(outwards <= 0))
+            closer = np.linspace(outwards.index[first - 1], outwards.index[first], CLOSER_LOOKS + 2)
+            clearances = np.array(
+                [outwards.iloc[first - 1], *clearance(table_over(closer[1:-1])), outwards.iloc[first]]
+            )
+            k = int(np.argmax(clearances <= 0))
+            found.append(float(np.interp(0, clearances[[k, k - 1]], closer[[k, k - 1]])))
+    return min(found, key=abs, default=None)
+
+
+def _notes(effects: Effects, grid: pd.DataFrame, point: float | None, by: By, null: float) -> list[str]:
+    moves = "Shifts" if by == "delta" else "Tilts"
+    notes = [f"{moves} of imputed values are an extension of the paper."]
+    if by == "tilt":
+        notes.append(
+            "The deltas are tilts. For a binary outcome, a tilt of t multiplies an imputed event's odds by e^t."
         )
-    )
-    line = grid[grid["control_delta"] == 0].set_index("delta")
-    end, sign = ("lower", 1) if line.loc[0.0, "lower"] > 0 else ("upper", -1)
-    margin = sign * line[end]  # Positive while the interval stays on its side of zero.
-    found, notes = [], ["Shifts of imputed values are an extension of the paper."]
-    if margin[0.0] <= 0:
-        found.append(0.0)
-        notes.append("The interval holds zero without any shift.")
-    for side in (margin[margin.index >= 0], margin[margin.index <= 0][::-1]) if not found else ():
-        if (side <= 0).any():  # Look closer between the last delta that holds and the first that does not.
-            first = int(np.argmax(side <= 0))
-            closer = np.linspace(side.index[first - 1], side.index[first], 6)
-            inside = sign * over(closer[1:-1], np.zeros(1))[end]
-            margins = np.array([side.iloc[first - 1], *inside, side.iloc[first]])
-            k = int(np.argmax(margins <= 0))
-            found.append(float(np.interp(0, margins[[k, k - 1]], closer[[k, k - 1]])))
-    about = {"treatment": trial.names[pairs[0][0]], "control": trial.names[pairs[0][1]], "visit": visits[at]}
-    record = about | settings | {"restrictions": analysis.name, "carry": carry}
-    return TippingPoint(min(found, key=abs, default=None), record, notes, grid)
+    if point == 0:
+        notes.append(f"The interval holds {f'{null:g}' if null else 'zero'} without any {moves.lower()[:-1]}.")
+    if len(grid) > 1 and grid["estimate"].nunique() == 1:
+        notes.append(f"{moves} change nothing here, as they reach no drawn value at this visit.")
+    return notes + effects.notes

@@ -1,6 +1,7 @@
-"""A trial's arms, visits and covariates."""
+"""A trial's arms, visits and covariates, and the outcome that is compared."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -9,10 +10,14 @@ import pandas as pd
 
 from pmmlib.base import arguments
 from pmmlib.base.arrays import Floats
+from pmmlib.base.declared import with_scales
 from pmmlib.base.errors import InputError
+from pmmlib.base.scale import Scale, grid_of, rounding_error
 from pmmlib.base.table import as_table
 from pmmlib.donors.arm import Arm
-from pmmlib.trials.outcomes import Effect, Outcome, as_responder, with_binary_visits
+from pmmlib.trials.columns import Columns, as_scores
+from pmmlib.trials.outcomes import CONTRASTS, Effect, Outcome
+from pmmlib.trials.responders import Responder, Threshold
 
 
 def arm_names(labels: pd.Series) -> list[Any]:
@@ -27,55 +32,156 @@ def arm_names(labels: pd.Series) -> list[Any]:
 
 
 class Trial:
-    """A checked trial. Its table holds the covariates and then the visits, of which the first is the baseline."""
+    """A checked trial. Its table holds the covariates and then the visits. These attributes are places in it:
+
+    - `first`, the first visit;
+    - `baseline`, which is the first visit or None;
+    - `before_treatment`, the covariates and the baseline;
+    - `visits`, those at which effects are reported. The baseline is among them unless it is named or used.
+    """
 
     def __init__(
         self,
         wide: pd.DataFrame,
-        arm: Hashable,
-        visits: list[Any],
-        covariates: list[Any],
+        columns: Columns,
         control: Hashable,
         effect: Effect,
         responder: Any,
-        has_baseline: bool,
+        bounds: Any = None,
+        step: Any = None,
     ) -> None:
-        names = [arguments.choice("column", name, wide.columns.tolist()) for name in [arm, *covariates, *visits]]
-        if repeated := [name for name in names if names.count(name) > 1 or wide[name].ndim > 1]:
-            raise InputError(f"Column {repeated[0]!r} is there twice. Each column is an arm, a covariate or one visit.")
-        arguments.choice("effect", effect, ["difference", "change", "ancova"])
-        uses_baseline = (
-            has_baseline or effect != "difference" or str(responder).strip().startswith(("change", "percent"))
+        self.wide, self.columns, self.effect = wide, columns, effect
+        self.contrast = CONTRASTS[effect]
+        rule = responder if responder is None or callable(responder) else Threshold.parse(responder)
+        self._place_visits(rule)
+        self._make_table(bounds, step)
+        self._make_arms(control)
+        self._make_outcome(rule)
+
+    def _place_visits(self, rule: Any) -> None:
+        columns = self.columns
+        compares_with_start = isinstance(rule, Threshold) and rule.quantity != "value"
+        used = (
+            columns.baseline == "named" or columns.changes or self.effect in ("change", "ancova") or compares_with_start
         )
-        if len(visits) < 1 + uses_baseline:
-            raise InputError("Name the outcome's columns in time order with visits=[...]: the baseline and later ones.")
-        self.wide = wide
-        self.table = table = as_table(with_binary_visits(wide[names[1:]], visits))
-        self.baseline = len(covariates)
-        self.visits = list(range(self.baseline + uses_baseline, len(table.columns)))
-        for j in range(self.baseline, len(table.columns)):
+        self.first = len(columns.covariates)
+        self.baseline = self.first if columns.has_baseline else None
+        self.before_treatment = list(range(self.first + columns.has_baseline))
+        self.visits = list(range(self.first + (columns.has_baseline and used), self.first + len(columns.visits)))
+        if not self.visits:
+            raise InputError(
+                "Name the outcome's columns in time order with visits=[...]: the baseline and later ones. For a trial "
+                "with no baseline, use baseline=False."
+            )
+
+    def _make_table(self, bounds: Any, step: Any) -> None:
+        table = as_table(as_scores(self.wide, self.columns))
+        visits = list(range(self.first, len(table.columns)))
+        for j in visits:
             if table.is_text(j) and table.levels[j] != 2:
                 raise InputError(
                     f"Visit {table.name(j)!r} holds text. An outcome needs numbers or exactly two categories."
                 )
-        if responder is not None and effect == "change":
-            raise InputError("A responder rate has no change from baseline. Put it in the rule, as in 'change <= -7'.")
-        rule = None if responder is None else as_responder(responder, table.values[:, self.baseline])
-        self.outcome = Outcome(table, self.visits, self.baseline, effect, rule)
+        as_given = as_table(self.wide[self.columns.visits]).values if self.columns.changes else table.values[:, visits]
+        self.rounding_error = max(rounding_error(as_given), rounding_error(table.values[:, visits]))
+        # A baseline is often an average of visits, and so off the grid. It needs a scale only if it is ever drawn.
+        scaled = [j for j in visits if j in self.visits or np.isnan(table.values[:, j]).any()]
+        table = with_scales(table, scaled, bounds, step, self.rounding_error)
+        # Categories are smoothed in the donors' weights alone, so that no draw invents an event.
+        self.table = replace(table, scales=table.scales | {j: Scale() for j in visits if table.levels[j]})
 
-        self.arms = [Arm(table, np.flatnonzero(wide[arm] == name), name) for name in arm_names(wide[arm])]
-        self.names = [one.name for one in self.arms]
-        if len(self.arms) < 2:
+    def _make_arms(self, control: Hashable) -> None:
+        labels = self.wide[self.columns.arm]
+        self.names = arm_names(labels)
+        if len(self.names) < 2:
             raise InputError(
-                f"Column {arm!r} has only the arm {self.names[0]!r}. For one sample use fit and bootstrap."
+                f"Column {labels.name!r} has only the arm {self.names[0]!r}. For one sample use fit and bootstrap."
             )
+        self.arms = [Arm(self.table, np.flatnonzero(labels == name), name) for name in self.names]
         self.control = None if control is None else self.place(control)
-        pairs = [(later, earlier) for earlier, later in combinations(range(len(self.arms)), 2)]
-        self.pairs = (
-            pairs if self.control is None else [(a, self.control) for a in range(len(self.arms)) if a != self.control]
-        )
-        if effect == "ancova":
+        if self.control is None:
+            self.pairs = [(later, earlier) for earlier, later in combinations(range(len(self.arms)), 2)]
+        else:
+            self.pairs = [(a, self.control) for a in range(len(self.arms)) if a != self.control]
+
+    def _make_outcome(self, rule: Any) -> None:
+        if rule is not None and self.effect == "change":
+            raise InputError("A responder rate has no change from baseline. Put it in the rule, as in 'change <= -7'.")
+        if self.effect == "change" and self.baseline is None and not self.columns.changes:
+            raise InputError(
+                "There is no baseline to take a change from. Use effect='ancova' or effect='difference', or "
+                "outcome='change' if the visits hold changes already."
+            )
+        responder = None if rule is None else self._responder(rule)
+        change = responder is None and (self.effect == "change" or self.columns.changes)
+        adjusted = self.before_treatment if self.effect == "ancova" else []
+        self.outcome = Outcome(self.table, self.visits, adjusted, self.baseline, change, responder)
+        if self.effect == "ancova":
             self.check_adjustable()
+        if self.contrast.is_ratio:
+            self.check_rates(f"The {self.effect}")
+
+    def _responder(self, rule: Any) -> Responder:
+        """The rule, with the grids on which it is to see scores and baselines."""
+        table = self.table
+        if self.baseline is None:
+            rule = self._rule_without_baseline(rule)
+        if isinstance(rule, Threshold):
+            if rule.quantity == "percent" and (table.values[:, self.first] == 0).any():
+                raise InputError("A baseline of 0 has no percent change. Use a rule on the change or the value.")
+            rule = replace(rule, error=self.rounding_error)
+        later = [j for j in self.visits if j != self.baseline] or self.visits
+        grid, baseline_grid = self._grid(later), self._grid([self.first])
+        if self.baseline in self.visits:  # The rule is applied to the first visit too.
+            grid = self._grid(self.visits)
+        return Responder(rule, grid, baseline_grid)
+
+    def _rule_without_baseline(self, rule: Any) -> Any:
+        refusal = InputError("The responder rule needs a baseline, and the trial has none. Name it with baseline=.")
+        if isinstance(rule, Threshold):
+            if rule.quantity != ("change" if self.columns.changes else "value"):
+                raise refusal
+            return replace(rule, quantity="value")
+        try:
+            rule(self.table.values[:, [-1]], None)
+        except TypeError as error:
+            raise refusal from error
+        return rule
+
+    def _grid(self, columns: list[int]) -> Scale:
+        """The declared grid of these columns, or else the one on which their observed values lie."""
+        table = self.table
+        if table.levels[columns].any():
+            return Scale()
+        declared = {table.scales.get(j) for j in columns}
+        if len(declared) == 1 and (scale := declared.pop()) and scale.step:
+            return scale
+        return grid_of(table.values[:, columns], self.rounding_error)
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether the outcome has two categories, which count as 0 and 1."""
+        table = self.table
+        return all(table.levels[j] == 2 and table.scores(j, np.arange(2)).tolist() == [0, 1] for j in self.visits)
+
+    @property
+    def has_rates(self) -> bool:
+        """Whether each patient's outcome is yes or no."""
+        return self.outcome.responder is not None or (self.is_binary and not self.outcome.change)
+
+    def check_rates(self, what: str) -> None:
+        """Refuse something that only makes sense for an outcome that is yes or no."""
+        if not (self.has_rates or self.is_binary):
+            raise InputError(
+                f"{what} needs an outcome that is yes or no. Give a rule such as responder='value <= 7', or code every "
+                "visit as 0 and 1. A baseline that is a score then goes among the covariates, with baseline=False."
+            )
+
+    def counts(self) -> pd.DataFrame:
+        """Each arm's number of patients, and of missing outcomes at each visit that is reported."""
+        missing = np.isnan(self.table.values[:, self.visits])
+        rows = [[len(arm.rows), *missing[arm.rows].sum(axis=0)] for arm in self.arms]
+        return pd.DataFrame(rows, pd.Index(self.names, name="arm"), ["patients", *self.outcome.recipe.labels])
 
     def place(self, name: Hashable) -> int:
         """Where a named arm stands."""
@@ -84,8 +190,8 @@ class Trial:
     def check_adjustable(self) -> None:
         """Refuse covariates that tell the arms apart, since no adjusted effect exists then."""
         table = self.table
-        rows = np.flatnonzero(~np.isnan(table.values[:, : self.baseline + 1]).any(axis=1))
-        z = [r for j in range(self.baseline + 1) for r in table.regressors(j, table.values[rows, j])]
+        rows = np.flatnonzero(~np.isnan(table.values[:, self.before_treatment]).any(axis=1))
+        z = [r for j in self.before_treatment for r in table.regressors(j, table.values[rows, j])]
         arms: list[Floats] = [np.isin(rows, arm.rows).astype(float) for arm in self.arms]
 
         def rank(columns: list[Floats]) -> int:
@@ -93,7 +199,7 @@ class Trial:
 
         if rank(z + arms) < rank([*z, np.ones(len(rows))]) + len(arms) - 1:
             raise InputError(
-                f"The columns {table.columns[: self.baseline + 1].tolist()} determine a patient's arm, so no effect "
+                f"The columns {table.columns[self.before_treatment].tolist()} determine a patient's arm, so no effect "
                 "can be adjusted for them. Leave out the covariate that lies within arms; a site can be a cluster."
             )
 
@@ -101,7 +207,7 @@ class Trial:
         """A delta or tilt for each arm and column, from a number, {arm: number} or {arm: {visit: number}}."""
         result: list[dict[int, float]] = [{} for _ in self.arms]
         for name, amount in (amounts if isinstance(amounts, Mapping) else dict.fromkeys(self.names, amounts)).items():
-            visits = {self.table.name(j): j for j in range(self.baseline, len(self.table.columns))}
+            visits = {self.table.name(j): j for j in range(self.first, len(self.table.columns))}
             each = amount if isinstance(amount, Mapping) else {self.table.name(j): amount for j in self.visits}
             for visit, value in each.items():
                 j = visits[arguments.choice("visit", visit, visits)]

@@ -194,7 +194,7 @@ def test_bad_data(data, message):
         ({"bandwidth": {"site": 1.1}}, "'site' must be from 1/2 to 1"),
         ({"bandwidth": {"grade": 1}}, "'grade' must be at least 0.*below 1"),
         ({"bandwidth_scale": -1}, "cannot be negative.*Use 1"),
-        ({"restriction": "MAR"}, "Unknown restriction 'MAR'. Use 'CC', 'AC', 'NC'"),
+        ({"restriction": "LOCF"}, "Unknown restriction 'LOCF'. Use 'CC', 'AC', 'MAR', 'NC'"),
         ({"restriction": "kNC"}, "such as '3NC'"),
         ({"restriction": "-1NC"}, "Unknown restriction"),
         ({"restriction": ["AC", "NC"]}, "Unknown restriction"),

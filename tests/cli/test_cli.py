@@ -264,7 +264,7 @@ def test_patterns_that_nothing_supports(run, patterns):
         (f"{TRIAL} --carry", 2, "--carry needs --delta"),
         (f"{SAMPLE} --delta 1", 2, "--delta needs --arm"),
         (f"{TRIAL} --simultaneous --method basic", 2, "Leave --method out"),
-        (f"{TRIAL} --restrictions MAR", 1, "'J2R' or 'CIR'.\n"),
+        (f"{TRIAL} --restrictions LOCF", 1, "'RD' or 'NRI'.\n"),
         (f"{TRIAL} --restrictions NC,0NC", 2, "repeats"),
         (f"{TRIAL} --restrictions J2R", 2, "Name it with --control"),
         (f"{TRIAL} --control placbo", 1, "Did you mean 'placebo'?"),

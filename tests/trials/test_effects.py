@@ -160,8 +160,9 @@ def test_a_covariate_enters_the_donor_weights(kind):
 
 def test_copies_of_a_patient_in_one_cluster_add_no_precision(complete):
     copied = complete.loc[complete.index.repeat(4)].reset_index(names="patient")
-    se = quick(complete, visits=["end"], replicates=500).to_frame().se
-    np.testing.assert_allclose(quick(copied, visits=["end"], replicates=500, cluster="patient").to_frame().se, se)
+    alone = quick(complete, visits=["end"], replicates=500)
+    se, clustered = alone.to_frame().se, quick(copied, visits=["end"], replicates=500, cluster="patient")
+    np.testing.assert_allclose(clustered.replicates, alone.replicates)
     np.testing.assert_allclose(quick(copied, visits=["end"], replicates=500).to_frame().se, se / 2, rtol=4 / 500**0.5)
 
 

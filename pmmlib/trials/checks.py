@@ -1,0 +1,207 @@
+"""What an analysis guessed, and where the data speak against it. Each check is quiet on an ordinary trial."""
+
+import re
+from collections.abc import Hashable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from pmmlib.base.arrays import Floats
+from pmmlib.trials.analysis import Analysis
+from pmmlib.trials.columns import look_like_changes
+from pmmlib.trials.effects import Effects
+from pmmlib.trials.remarks import Remark, warning
+from pmmlib.trials.responders import Threshold
+from pmmlib.trials.strategies import ByReason, Strategy
+from pmmlib.trials.trial import Trial
+from pmmlib.trials.visits import is_named_as_baseline, order_by_name, says_baseline, time_in
+
+FEW_EVENTS = 5
+"""An arm should expect at least this many observed events, and as many non-events, as for a chi-squared test."""
+
+
+def before_analysis(trial: Trial, analyses: list[Analysis], clusters: pd.Series | None) -> Iterator[Remark]:
+    """All that can be said before any value is drawn."""
+    yield from trial.columns.remarks
+    yield from _order_of_visits(trial)
+    yield from _assumed_baseline(trial, analyses, clusters)
+    yield from _changes_or_values(trial)
+    yield from _what_is_compared(trial, analyses)
+    for analysis in analyses:
+        yield from analysis.events.remarks
+        yield from analysis.events.unmatched_reasons()
+        yield from _nobody_to_act_on(analysis)
+        chains = (chain for sampler in analysis.samplers for chain in sampler.plan.chains)
+        yield from (Remark(chain.restriction.note) for chain in chains if chain.restriction.note)
+
+
+def _order_of_visits(trial: Trial) -> Iterator[Remark]:
+    visits = trial.columns.visits[trial.columns.baseline == "named" :]
+    if order := order_by_name(visits):
+        yield warning(
+            f"The visits are analysed in the order {visits}, but their names suggest another, and dropouts would then "
+            f"look like skipped visits. If so, use visits={order}."
+        )
+
+
+def _assumed_baseline(trial: Trial, analyses: list[Analysis], clusters: pd.Series | None) -> Iterator[Remark]:
+    """Say so when the first visit serves as baseline unasked, and warn if it does not look like one."""
+    name, responder = trial.table.name(trial.first), trial.outcome.responder
+    if trial.columns.baseline != "assumed" or name == trial.wide.attrs.get("baseline"):
+        return
+    own_rule = responder is not None and not isinstance(responder.rule, Threshold)
+    if trial.first in trial.visits and not own_rule and not any(analysis.references for analysis in analyses):
+        return
+    taken = f"The first visit, {name!r}, is taken as the baseline"
+    cure = "If it came after treatment began, use baseline=False, or name the true one with baseline=."
+    plausible = is_named_as_baseline(name)
+    rival = None if plausible else next((c for c in range(trial.first) if _looks_like_baseline(trial, c)), None)
+    p = _chance_of_imbalance(trial, clusters)
+    if rival is not None:
+        yield warning(f"{taken}, but the covariate {trial.table.name(rival)!r} looks like the true one. {cure}")
+    elif p < (0.0005 if plausible else 0.005):
+        yield warning(f"{taken}, but the arms already differ there (p = {p:.1g}). {cure}")
+    else:
+        yield Remark(f"{taken}. {cure}")
+
+
+def _looks_like_baseline(trial: Trial, j: int) -> bool:
+    """Whether covariate j is, by its name or its values, the outcome measured before the first visit."""
+    table = trial.table
+    name, first_time = table.name(j), time_in(table.name(trial.first))
+    time = time_in(name)
+    if time and first_time and time.kind == first_time.kind and time.order < first_time.order:
+        return True
+    if says_baseline(name) and str(name).isalpha():  # "BASE", but not "base_weight".
+        return True
+    both = table.values[:, [j, trial.first]]
+    both = both[~np.isnan(both).any(axis=1)]
+    if table.levels[[j, trial.first]].any() or len(both) < 10 or not both.std(axis=0).all():
+        return False
+    (covariate_mean, visit_mean), (covariate_sd, visit_sd) = both.mean(axis=0), both.std(axis=0)
+    correlation = np.asarray(np.corrcoef(both.T))[0, 1]
+    related = correlation > max(0.3, 3 / np.sqrt(len(both)))
+    same_scale = 0.5 < covariate_sd / visit_sd < 2 and abs(covariate_mean - visit_mean) < 2 * visit_sd
+    return bool(related and same_scale and (says_baseline(name) or correlation > 0.4))
+
+
+def _chance_of_imbalance(trial: Trial, clusters: pd.Series | None) -> float:
+    """The p-value of a one-way analysis of variance of the first visit, on clusters' means if there are clusters."""
+    from scipy.special import fdtrc
+
+    values = pd.Series(trial.table.values[:, trial.first])
+    units = np.arange(len(values)) if clusters is None else pd.factorize(clusters)[0]
+    arms = [values.iloc[arm.rows].groupby(units[arm.rows]).mean().dropna().to_numpy() for arm in trial.arms]
+    arms = [arm for arm in arms if len(arm)]
+    everyone = np.concatenate(arms)
+    between = sum(len(arm) * (arm.mean() - everyone.mean()) ** 2 for arm in arms)
+    within = sum(len(arm) * arm.var() for arm in arms)
+    if within == 0 or len(arms) < 2:
+        return 1.0
+    freedom = len(arms) - 1, len(everyone) - len(arms)
+    return float(fdtrc(*freedom, between / freedom[0] / (within / freedom[1])))
+
+
+def _changes_or_values(trial: Trial) -> Iterator[Remark]:
+    """Warn when the visits plainly hold something other than was said."""
+    columns, wide = trial.columns, trial.wide
+    if not columns.has_baseline or len(columns.visits) < 2 or trial.table.levels[trial.first :].any():
+        return
+    baseline, *later = columns.visits
+    start = pd.to_numeric(wide[baseline]).astype(float)
+    following = next((x for name in later if (x := pd.to_numeric(wide[name]).astype(float)).any()), start)
+    named = all(map(_says_change, later)) or _says_change(wide.attrs.get("value"))
+    if columns.changes:
+        yield Remark(f"The visits hold changes from {baseline!r}. Scores are those changes plus the baseline.")
+        scores = start.min() >= 0 and following.min() >= 0 and 0.6 < following.mean() / (start.mean() or np.nan) < 1.4
+        if scores and not named:
+            yield warning(f"The visits look like scores, not changes from {baseline!r}. If so, use outcome='value'.")
+    elif named or look_like_changes(start, following):
+        yield warning(
+            f"The visits look like changes from {baseline!r}, but are analysed as scores, so a change or a responder "
+            "rule takes the baseline off twice. If they are changes in the score's own unit, use outcome='change'."
+        )
+
+
+def _says_change(name: Hashable) -> bool:
+    return bool(re.search(r"(?<![a-z])(p?chg|change|cfb)(?![a-z])", str(name).lower()))
+
+
+def _what_is_compared(trial: Trial, analyses: list[Analysis]) -> Iterator[Remark]:
+    table, last, responder = trial.table, trial.visits[-1], trial.outcome.responder
+    if table.is_text(last):
+        no, yes = table.categories(last)
+        fails = any(strategy.counts_as_failure for analysis in analyses for strategy in analysis.strategies)
+        yield Remark(f"The outcome is the rate of {yes!r}." + f" A non-response is {no!r}." * fails)
+    if responder and responder.grid.step and responder.grid != table.scales.get(last):
+        yield Remark(f"Observed values lie in steps of {responder.grid.step:g}. The rule sees imputed ones so rounded.")
+    if trial.effect == "ancova" and not trial.before_treatment:
+        yield Remark("With no baseline and no covariates, the ANCOVA adjusts for nothing.")
+    if trial.contrast.is_ratio:
+        unadjusted = " Covariates enter the imputations, and the ratio is of the arms' overall rates."
+        yield Remark("se and mc_error are those of the ratio's logarithm." + unadjusted * bool(trial.first))
+    shifted = (j for analysis in analyses for departure in analysis.departures for j in departure.delta)
+    if any(np.isfinite([table.scales[j].low, table.scales[j].high]).any() for j in shifted if j in table.scales):
+        yield Remark("A delta moves no value past the bounds, so it adds less than its full amount near them.")
+
+
+def _nobody_to_act_on(analysis: Analysis) -> Iterator[Remark]:
+    trial, rule = analysis.trial, analysis.rule
+    if not analysis.events.missing[:, trial.first :].any():
+        yield warning(
+            "No outcome is missing, so the restrictions have nobody to act on. If patients did drop out, look for "
+            "values that were filled in, codes for a missing value, or patients left out of the data."
+        )
+        return
+    named = [*(rule.strategies or {}).values(), rule.default] if isinstance(rule, ByReason) else [rule]
+    asked = {one for one in named if isinstance(one, type)} | analysis.strategies
+    idle = [strategy.name for strategy in asked if not _acts(analysis, strategy)]
+    if idle:
+        text = (
+            f"{' and '.join(sorted(idle))} {'has' if len(idle) == 1 else 'have'} nobody to act on"
+            + f" in {analysis.name!r}" * isinstance(rule, ByReason)
+            + ": no patient whom it would affect has a missing value after dropout or an event."
+        )
+        yield Remark(text, warns=len(idle) == len(asked))
+
+
+def _acts(analysis: Analysis, strategy: type[Strategy]) -> bool:
+    """Whether a strategy decides any missing value. In the control arm, a reference-based one is only AC."""
+    return any(
+        type(own := chain.restriction) is strategy
+        and isinstance(own, Strategy)
+        and not chain.pattern[own.event :].all()
+        for a, sampler in enumerate(analysis.samplers)
+        if not (strategy.needs_control and a == analysis.trial.control)
+        for chain in sampler.plan.chains
+    )
+
+
+def too_few_events(effects: Effects) -> Iterator[Remark]:
+    """Warn about rates that rest on too few events: at the last visit, or at one where an effect is significant."""
+    trial, table = effects.trial, effects.trial.table
+    if not trial.has_rates:
+        return
+    summary = effects.summary()
+    significant = set(summary.loc[summary["p_value"] < 1 - effects.settings["level"], "visit"])
+    scores = [table.scores(j, table.values[:, j]) for j in range(len(table.columns))]
+    for j in trial.visits:
+        if j != trial.visits[-1] and table.name(j) not in significant:
+            continue
+        outcome = trial.outcome.measured(scores, j)
+        seen = [outcome[arm.rows][~np.isnan(scores[j][arm.rows])] for arm in trial.arms]
+        if why := _why_too_few(trial, seen):
+            yield warning(f"There are too few events to test at visit {table.name(j)!r}: {why}.")
+
+
+def _why_too_few(trial: Trial, seen: list[Floats]) -> str | None:
+    rate = np.concatenate(seen).mean()
+    what, rare = ("events", seen) if rate <= 0.5 else ("patients without the event", [1 - arm for arm in seen])
+    if rate in (0, 1):
+        return f"no {what} were observed in any arm"
+    expected = min(rate, 1 - rate) * min(len(arm) for arm in seen if len(arm))
+    # A ratio also needs events in each arm by itself, however many the others have.
+    if expected >= FEW_EVENTS and not (trial.contrast.is_ratio and min(arm.sum() for arm in rare) < FEW_EVENTS):
+        return None
+    each = ", ".join(f"{arm.sum():.0f} of {len(arm)} in {name!r}" for name, arm in zip(trial.names, rare, strict=True))
+    return f"the observed {what} are {each}. Trust neither the interval nor the p-value"

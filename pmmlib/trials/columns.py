@@ -1,0 +1,150 @@
+"""Which of a user's columns are the visits and the baseline, and the scores that they hold."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_any_real_numeric_dtype
+
+from pmmlib.base import arguments
+from pmmlib.base.errors import InputError
+from pmmlib.trials.remarks import Remark
+from pmmlib.trials.visits import says_baseline
+
+
+@dataclass
+class Columns:
+    """The roles of a trial's columns. `visits` are in time order, and begin with the baseline if there is one."""
+
+    arm: Hashable
+    covariates: list[Any]
+    visits: list[Any]
+    baseline: Literal["named", "assumed", "none"]
+    changes: bool  # Whether the visits after the baseline hold changes from it.
+    remarks: list[Remark] = field(default_factory=list)
+
+    @property
+    def has_baseline(self) -> bool:
+        """Whether the first visit can serve as baseline."""
+        return self.baseline != "none"
+
+
+def find_columns(
+    wide: pd.DataFrame,
+    arm: Hashable,
+    visits: Any,
+    baseline: Hashable,
+    covariates: list[Any],
+    outcome: str,
+    other_roles: list[Any],
+) -> Columns:
+    """Check the columns that were named, and choose those that were not."""
+    changes = arguments.choice("outcome", outcome, ["value", "change"]) == "change"
+    columns = Columns(arm, covariates, arguments.listed(visits), "assumed", changes)
+    if visits is None:
+        roles = [arm, *covariates, *other_roles]
+        columns.visits = [name for name in wide.attrs.get("visits", wide.columns) if name in wide and name not in roles]
+    if isinstance(baseline, bool | np.bool_):
+        if baseline:
+            raise InputError("baseline must name a column, or be False for a trial with none.")
+        columns.baseline = "none"
+    elif baseline is not None:
+        columns.baseline = "named"
+        if visits is None or columns.visits[:1] == [baseline]:
+            columns.visits = [name for name in columns.visits if name != baseline]
+        columns.visits = [baseline, *columns.visits]
+
+    names = [arguments.choice("column", name, wide.columns.tolist()) for name in [arm, *covariates, *columns.visits]]
+    if repeated := [name for name in names if names.count(name) > 1 or wide[name].ndim > 1]:
+        raise InputError(f"Column {repeated[0]!r} is there twice. Each column is an arm, a covariate or one visit.")
+    if changes and columns.baseline == "assumed" and len(columns.visits) > 1:
+        _choose_baseline_of_changes(wide, columns)
+    _leave_out_change_at_baseline(wide, columns)
+    if visits is None and "visits" not in wide.attrs:
+        columns.remarks.append(Remark(f"The visits were taken to be the columns {columns.visits}, in this order."))
+    return columns
+
+
+def look_like_changes(first: pd.Series, second: pd.Series) -> bool:
+    """Whether `first` holds scores that are never negative, and `second` small numbers that often are."""
+    if not (is_any_real_numeric_dtype(first) and is_any_real_numeric_dtype(second)) or second.count() < 5:
+        return False
+    positive_scale = first.min() >= 0 and first.mean() > 1.5 * first.std()
+    return bool(positive_scale and (second.dropna() < 0).mean() >= 0.05 and second.mean() < first.mean() / 2)
+
+
+def _choose_baseline_of_changes(wide: pd.DataFrame, columns: Columns) -> None:
+    """A change cannot be the baseline, so the first column serves only if it plainly holds scores."""
+    first = columns.visits[0]
+    second = next((name for name in columns.visits[1:] if not _is_blank_or_zero(wide[name])), first)
+    named = first == wide.attrs.get("baseline") or says_baseline(first)
+    if _is_blank_or_zero(wide[first]) or not (named or look_like_changes(wide[first], wide[second])):
+        columns.baseline = "none"
+        text = "No column was named as the baseline, so every visit is taken to hold a change. Name it with baseline=."
+        columns.remarks.append(Remark(text))
+
+
+def _is_blank_or_zero(column: pd.Series) -> bool:
+    return bool(column.dropna().isin([0]).all())
+
+
+def _leave_out_change_at_baseline(wide: pd.DataFrame, columns: Columns) -> None:
+    """A long file of changes has a row for the baseline visit too, where the change is blank or zero."""
+    at = int(columns.has_baseline)
+    if len(columns.visits) < at + 2 or (columns.baseline == "none" and not columns.changes):
+        return
+    name = columns.visits[at]
+    beside_baseline = columns.baseline == "named" or columns.visits[0] == wide.attrs.get("baseline")
+    blank = wide[name].isna().all() and (columns.changes or beside_baseline)
+    zero = columns.changes and _is_blank_or_zero(wide[name]) and not _is_blank_or_zero(wide[columns.visits[-1]])
+    if blank or zero:
+        del columns.visits[at]
+        holds = "no value" if blank else "only zeros"
+        columns.remarks.append(Remark(f"Visit {name!r} holds {holds}, as a change at baseline does. It is left out."))
+
+
+def as_scores(wide: pd.DataFrame, columns: Columns) -> pd.DataFrame:
+    """The covariates and the visits. Changes become scores again, by adding the baseline where there is one."""
+    frame = wide[columns.covariates + columns.visits]
+    if not columns.changes:
+        return with_binary_visits(frame, columns.visits)
+    for name in columns.visits:
+        if not is_any_real_numeric_dtype(frame[name]):
+            raise InputError(f"Column {name!r} does not hold numbers, so it is no change. Leave out outcome='change'.")
+    if not columns.has_baseline:
+        return frame
+    baseline, *later = columns.visits
+    orphans = frame[baseline].isna() & frame[later].notna().any(axis=1)
+    if orphans.any():
+        raise InputError(
+            f"Row {frame.index[orphans].tolist()[0]!r} has a change but no baseline in {baseline!r}. Fill it in, or "
+            "make that column a covariate and use baseline=False."
+        )
+    frame = frame.copy()
+    for name in later:
+        frame[name] = frame[name].astype("Float64") + frame[baseline].astype("Float64")
+    return frame
+
+
+def with_binary_visits(frame: pd.DataFrame, visits: list[Any]) -> pd.DataFrame:
+    """The frame with a 0/1 or two-label outcome made categorical, with the same categories at every visit."""
+    columns = [frame[visit] for visit in visits]
+    if all(is_any_real_numeric_dtype(column) for column in columns):
+        if not all(column.dropna().isin([0, 1]).all() for column in columns):
+            return frame
+        dtype = pd.CategoricalDtype([0, 1])
+    else:
+        declared = (column.dtype.categories for column in columns if isinstance(column.dtype, pd.CategoricalDtype))
+        labels = [label for categories in declared for label in categories]
+        text = [value for column in columns for value in column.dropna().unique() if isinstance(value, str)]
+        labels = list(dict.fromkeys([*labels, *sorted(text)]))
+        outcomes = [column for column in columns if column.dropna().isin(labels).all()]
+        if len(labels) != 2 or len(outcomes) < len(columns):
+            return frame
+        dtype = pd.CategoricalDtype(labels)
+    frame = frame.copy()
+    for visit in visits:
+        frame[visit] = pd.Categorical(frame[visit].astype(object), dtype=dtype)
+    return frame

@@ -1,0 +1,128 @@
+"""One treatment effect for every pair of a treatment delta and a control delta, or of two tilts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from pmmlib.base.arrays import Floats
+from pmmlib.inference import resampling
+from pmmlib.sampling.montecarlo import averages, original
+from pmmlib.surrogates.conditional import Batch
+from pmmlib.trials.analysis import Analysis
+from pmmlib.trials.departures import Departure
+from pmmlib.trials.effects import Effects
+
+By = Literal["delta", "tilt"]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Which effect is followed, and how imputed values are moved. Arms and the visit go by their places."""
+
+    analysis: Analysis
+    treatment: int
+    control: int
+    visit: int
+    by: By
+    carry: bool
+
+    def averages(self, batch: Batch, a: int, departure: Departure, amount: float = 0.0) -> Floats:
+        """One arm's averages (replicates, features), with its imputed values moved by this amount."""
+        analysis, own = self.analysis, {self.analysis.trial.names[a]: amount}
+        if amount and self.by == "delta":
+            departure = replace(departure, delta=analysis.shifts(own)[a], carry=self.carry)
+        elif amount:
+            departure = replace(departure, tilts=analysis.trial.by_arm("tilt", own)[a])
+        sampler = replace(analysis.samplers[a], adjustment=departure)
+        return averages(sampler, analysis.trial.outcome.recipe, batch, analysis.draws)[:, 0]
+
+    def effect(self, batch: Batch, arms: list[Floats]) -> Floats:
+        """The effect (amounts, replicates), from every arm's averages (amounts or 1, replicates, features)."""
+        trial, sizes = self.analysis.trial, self.analysis.sizes(batch).swapaxes(1, 2)
+        values = trial.outcome.arm_values(np.array(np.broadcast_arrays(*arms)), sizes)
+        return trial.contrast.between(values[self.treatment, ..., self.visit], values[self.control, ..., self.visit])
+
+
+class _Statistic:
+    """What the bootstrap must know of both ways to cover a grid."""
+
+    stored = 0
+
+    def __init__(self, comparison: Comparison) -> None:
+        self.comparison, self.plans, self.draws = comparison, comparison.analysis.plans, comparison.analysis.draws
+
+
+class _EveryPoint(_Statistic):
+    """The effect at every point of the grid. Each arm is completed once for each of its own amounts."""
+
+    def __init__(self, comparison: Comparison, own: Floats, others: Floats) -> None:
+        super().__init__(comparison)
+        self.amounts = {comparison.treatment: own, comparison.control: others}
+
+    def __call__(self, batch: Batch) -> Floats:
+        comparison = self.comparison
+        arms = [
+            np.array([comparison.averages(batch, a, departure, amount) for amount in self.amounts.get(a, [0.0])])
+            for a, departure in enumerate(comparison.analysis.departures_in(batch))
+        ]
+        rows = []
+        for own in arms[comparison.treatment]:
+            rows.append(comparison.effect(batch, _with(arms, comparison.treatment, own[None])))
+        return np.concatenate(rows).T
+
+
+class _Plane(_Statistic):
+    """The effect with no delta, and what a delta of one adds in the treatment arm and in the control arm.
+
+    A delta that is added afterwards moves a mean in a straight line, so these three numbers give the whole grid.
+    """
+
+    def __call__(self, batch: Batch) -> Floats:
+        comparison = self.comparison
+        departures = comparison.analysis.departures_in(batch)
+        arms = [comparison.averages(batch, a, departure)[None] for a, departure in enumerate(departures)]
+        unmoved = comparison.effect(batch, arms)
+        slopes = [
+            comparison.effect(batch, _with(arms, a, arms[a] + self._added_by_one(batch, a))) - unmoved
+            for a in (comparison.treatment, comparison.control)
+        ]
+        return np.concatenate([unmoved, *slopes]).T
+
+    def _added_by_one(self, batch: Batch, a: int) -> Floats:
+        """What a delta of one adds to an arm's averages. The features are linear in imputed values: any will do."""
+        analysis = self.comparison.analysis
+        trial, shifts = analysis.trial, analysis.shifts({analysis.trial.names[a]: 1.0})[a]
+        table, rows, features = trial.table, trial.arms[a].rows, trial.outcome.recipe.features
+        plain = [np.nan_to_num(table.scores(j, x[:, None])) for j, x in enumerate(table.values[rows].T)]
+        moved = [x + shifts[j][rows, None] if j in shifts else x for j, x in enumerate(plain)]
+        counts = batch.counts[:, rows]
+        return counts @ (np.hstack(features(moved)) - np.hstack(features(plain))) / counts.sum(axis=1, keepdims=True)
+
+
+def _with(arms: list[Floats], a: int, own: Floats) -> list[Floats]:
+    return [own if at == a else other for at, other in enumerate(arms)]
+
+
+def effect_over_grids(
+    comparison: Comparison, effects: Effects, n_jobs: int, progress: bool | None
+) -> Callable[[Floats, Floats], tuple[Floats, Floats]]:
+    """A function from the two arms' grids to the effect's estimates (points,) and replicates (replicates, points)."""
+    trial, settings = effects.trial, effects.settings
+
+    def run(statistic: resampling.Statistic) -> tuple[Floats, Floats]:
+        [estimate] = statistic(original(len(trial.table.values), settings["seed"]))
+        [(values, _)] = resampling.replicate(effects.resampler, [statistic], settings["replicates"], n_jobs, progress)
+        return estimate, values
+
+    if comparison.by == "tilt" or comparison.carry or not trial.outcome.recipe.linear:
+        return lambda own, others: run(_EveryPoint(comparison, own, others))
+    estimate, replicates = run(_Plane(comparison))
+
+    def on_plane(own: Floats, others: Floats) -> tuple[Floats, Floats]:
+        trial.by_arm("delta", np.abs([*own, *others]).max())  # This refuses a delta that is too large.
+        points = np.array([[1.0, delta, control_delta] for delta in own for control_delta in others]).T
+        return estimate @ points, replicates @ points
+
+    return on_plane
