@@ -54,15 +54,22 @@ def _assumed_baseline(trial: Trial, analyses: list[Analysis], clusters: pd.Serie
         return
     taken = f"The first visit, {name!r}, is taken as the baseline"
     cure = "If it came after treatment began, use baseline=False, or name the true one with baseline=."
-    plausible = is_named_as_baseline(name)
-    rival = None if plausible else next((c for c in range(trial.first) if _looks_like_baseline(trial, c)), None)
+    rival = None if is_named_as_baseline(name) else next((c for c in range(trial.first) if _looks_like_baseline(trial, c)), None)
     p = _chance_of_imbalance(trial, clusters)
     if rival is not None:
         yield warning(f"{taken}, but the covariate {trial.table.name(rival)!r} looks like the true one. {cure}")
-    elif p < (0.0005 if plausible else 0.005):
+    elif p < _suspicious_imbalance(name):
         yield warning(f"{taken}, but the arms already differ there (p = {p:.1g}). {cure}")
     else:
         yield Remark(f"{taken}. {cure}")
+
+
+def _suspicious_imbalance(name: Hashable) -> float:
+    """The p-value below which arms differ too much. "Week 2" needs less evidence against it than "Baseline" does."""
+    if is_named_as_baseline(name):
+        return 0.0005
+    time = time_in(name)
+    return 0.05 if time and time.kind in ("", "time", "d", "w", "m") and time.order > 1 else 0.005
 
 
 def _looks_like_baseline(trial: Trial, j: int) -> bool:
