@@ -21,7 +21,7 @@ from scipy import stats
 
 import pmmlib as pmm
 from pmmlib import populations
-from support import Output
+from pmmlib.course import Output
 
 out = Output(output_dir, "01")
 population = populations.monotone()

@@ -21,7 +21,7 @@ from scipy.integrate import cumulative_trapezoid
 
 import pmmlib as pmm
 from pmmlib import populations
-from support import Output
+from pmmlib.course import Output
 
 out = Output(output_dir, "02")
 population = populations.monotone()

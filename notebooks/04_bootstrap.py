@@ -22,7 +22,7 @@ from scipy import stats
 
 import pmmlib as pmm
 from pmmlib import populations
-from support import Output
+from pmmlib.course import Output
 
 out = Output(output_dir, "04")
 population = populations.monotone()

@@ -36,7 +36,7 @@ from scipy import special, stats
 
 import pmmlib as pmm
 from pmmlib import populations
-from support import Output
+from pmmlib.course import Output
 
 out = Output(output_dir, "05")
 population = populations.monotone()

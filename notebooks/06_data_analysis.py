@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 
 import pmmlib as pmm
-from support import Output, listed, plain_warnings, real_trial, say
+from pmmlib.course import Output, listed, plain_warnings, real_trial, say
 
 plain_warnings()
 real = real_trial(dataset, "panss", pmm.datasets.load_panss)

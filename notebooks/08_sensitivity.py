@@ -23,7 +23,7 @@ import pandas as pd
 from scipy import stats
 
 import pmmlib as pmm
-from support import Output, plain_warnings, real_trial, say
+from pmmlib.course import Output, plain_warnings, real_trial, say
 
 plain_warnings()
 weeks = [0, 1, 2, 4, 6]

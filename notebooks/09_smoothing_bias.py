@@ -23,8 +23,8 @@ import pandas as pd
 from scipy import stats
 
 import pmmlib as pmm
+from pmmlib.course import Output
 from pmmlib.datasets import simulate_panel
-from support import Output
 
 out = Output(output_dir, "09")
 

@@ -1,8 +1,9 @@
 """What all plots share: colours, panels, labels and keys. Matplotlib is imported only when a plot is drawn."""
 
+import re
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,52 @@ COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MARKERS, DASHES = "os^DvP", ["-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2))]
 _PAGE_WIDTH = 11  # In inches.
 _LETTER = 0.085  # About the width of a letter in a tick label, in inches.
+
+
+class Look(NamedTuple):
+    """How one thing is drawn in every figure. Its marker and dashes tell it apart where colour cannot."""
+
+    colour: str
+    marker: str
+    dashes: Any = "-"
+
+
+LOOKS = {
+    "truth": Look("#000000", "*", "--"),
+    "smoothed target": Look("#777777", "h", ":"),
+    "observed": Look("#666666", "o"),
+    # Restrictions and strategies. Arms take COLOURS, so these avoid them; most are from Paul Tol's muted scheme.
+    "AC": Look("#332288", "o"),
+    "CC": Look("#999933", "s"),
+    "NC": Look("#CC6677", "^"),
+    "kNC": Look("#44AA99", "v"),
+    "J2R": Look("#882255", "D"),
+    "CR": Look("#117733", "P"),
+    "CIR": Look("#AA4499", "X"),
+    "RD": Look("#8C510A", "<"),
+    "NRI": Look("#6699CC", ">"),
+    # Surrogates.
+    "kde": Look("#EE7733", "o"),
+    "gaussian": Look("#33BBEE", "s"),
+    "local-linear": Look("#EE3377", "^"),
+    "spline": Look("#225555", "D"),
+}
+_ALIASES = {"MAR": "AC", "JR": "J2R", "0NC": "NC"}
+_OTHER = Look("#997700", "p")  # A user's own restriction, or a blend.
+
+
+def look_of(name: str) -> Look:
+    """The look of the truth, a restriction, a strategy or a surrogate. Every kNC has the same."""
+    capitals = name.strip().upper()
+    capitals = _ALIASES.get(capitals, capitals)
+    if re.fullmatch("[0-9]+NC", capitals):
+        return LOOKS["kNC"]
+    return LOOKS.get(name) or LOOKS.get(capitals, _OTHER)
+
+
+def look_of_arm(position: int) -> Look:
+    """The look of a trial's arm, counted from the control at 0. A contrast with the control takes its arm's look."""
+    return Look(COLOURS[position % len(COLOURS)], MARKERS[position % len(MARKERS)])
 
 
 def wrapped(label: Any, width: int = 60, lines: int = 3) -> str:

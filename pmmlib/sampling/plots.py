@@ -7,7 +7,7 @@ import numpy as np
 
 from pmmlib.base import arguments
 from pmmlib.base.arrays import Floats, Ints
-from pmmlib.base.canvas import COLOURS, MARKERS, Canvas, set_title, width_in_inches
+from pmmlib.base.canvas import Canvas, look_of, set_title, width_in_inches
 from pmmlib.base.table import Table
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ def plot_imputations(
     table = next(iter(arms.values()))[0]
     columns = np.flatnonzero(np.isnan(table.values).any(axis=0)).tolist() or list(range(len(table.columns)))
     canvas = Canvas(ax, len(arms), np.clip(0.4 * len(columns), 3.4, 10), sharey=True)
+    looks = look_of("observed"), look_of(restriction)
     entries: dict[str, Any] = {}
     for panel, (arm, (_, rows, values)) in zip(canvas.panels, arms.items(), strict=True):
         thickness = min(72 * 0.28 * width_in_inches(panel) / len(columns), 9)
@@ -31,9 +32,9 @@ def plot_imputations(
             missing = np.isnan(table.values[rows, j])
             samples = {"observed": values[j, ~missing, 0], f"imputed under {restriction}": values[j, missing].ravel()}
             for side, (label, sample) in enumerate(samples.items()):
-                x, colour = at + (2 * side - 1) * min(0.18, 0.04 * len(columns)), COLOURS[side]
+                x, colour = at + (2 * side - 1) * min(0.18, 0.04 * len(columns)), looks[side].colour
                 if sample.size and table.levels[j]:
-                    [entries[label]] = panel.plot(x, table.scores(j, sample).mean(), MARKERS[side], color=colour)
+                    [entries[label]] = panel.plot(x, table.scores(j, sample).mean(), looks[side].marker, color=colour)
                 elif sample.size:
                     low, first, median, third, high = np.quantile(sample, [0.05, 0.25, 0.5, 0.75, 0.95])
                     panel.vlines(x, low, high, color=colour, linewidth=1)

@@ -1,0 +1,30 @@
+"""What the notebooks share, so that a copy of one runs from any folder. It needs the `notebooks` extra."""
+
+from pmmlib.base.canvas import COLOURS
+from pmmlib.course.exercises import check, seal, sealed, verdicts
+from pmmlib.course.looks import arm, colour, line, look, points
+from pmmlib.course.output import STYLE, Output, stamp_simulated
+from pmmlib.course.parameters import listed, real_trial
+from pmmlib.course.words import in_words, plain_warnings, prose, say
+
+__all__ = [
+    "COLOURS",
+    "STYLE",
+    "Output",
+    "arm",
+    "check",
+    "colour",
+    "in_words",
+    "line",
+    "listed",
+    "look",
+    "plain_warnings",
+    "points",
+    "prose",
+    "real_trial",
+    "say",
+    "seal",
+    "sealed",
+    "stamp_simulated",
+    "verdicts",
+]

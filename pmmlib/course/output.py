@@ -1,0 +1,107 @@
+"""One plot style, and one way to save a notebook's figures and tables."""
+
+import io
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.text import Text
+from PIL import Image as Bitmap
+from PIL.PngImagePlugin import PngInfo
+
+from pmmlib.base.canvas import COLOURS
+from pmmlib.course.words import say
+
+DEFAULT_FOLDER = Path("../figures")
+"""Every notebook's `output_dir` unless it is changed: the project's figures, as seen from its notebooks."""
+
+STYLE: dict[str, Any] = {
+    "axes.prop_cycle": plt.cycler(color=COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": "medium",
+    "figure.constrained_layout.use": True,
+    "figure.figsize": (7, 3.6),
+    "font.family": "DejaVu Sans",
+    "legend.frameon": False,
+    "text.hinting": "no_hinting",  # hinted text changes width with the FreeType version, and the layout with it
+}
+
+
+def stamp_simulated(fig: Figure) -> None:
+    """Write "simulated" across the figure."""
+    fig.text(0.5, 0.5, "simulated", size=40, color="grey", alpha=0.25, rotation=20, ha="center", va="center")
+
+
+def _lettering(fig: Figure) -> list[tuple[str, list[int]]]:
+    """Each text and legend with its box in pixels, so that two figures can be compared whatever drew their letters."""
+    texts = [text for text in fig.findobj(Text) if text.get_visible() and text.get_text()]
+    found = [(text.get_text(), Text.get_window_extent(text)) for text in texts]
+    found += [("legend", legend.get_window_extent()) for legend in fig.findobj(Legend)]
+    return [(words, [round(float(x)) for x in box.extents]) for words, box in found if np.isfinite(box.extents).all()]
+
+
+def _folder_for(output_dir: Path, simulated: bool) -> Path:
+    """Where results go. See `Output`."""
+    folder, redirected = output_dir.resolve(), os.environ.get("PMMLIB_FIGURES")
+    committed = folder.name == "figures" and (folder.parent / "notebooks").is_dir()
+    if redirected and (committed or output_dir == DEFAULT_FOLDER):
+        return Path(redirected, "simulated") if simulated else Path(redirected)
+    if output_dir == DEFAULT_FOLDER and Path.cwd().name != "notebooks" and not folder.is_dir():
+        say("There is no folder ../figures, so results go to build/figures. Set output_dir to choose another.")
+        return Path("build", "figures")
+    return folder.parent / "build" / "simulated" if committed and simulated else output_dir
+
+
+class Output:
+    """Writes a notebook's results as ``<output_dir>/<prefix>_<name>.png`` and ``.csv``, and sets the plot style.
+
+    A notebook that runs away from the project makes no ``../figures`` outside its own folder: it writes to
+    ``build/figures``, and says so. Results from simulated stand-in data never replace the committed ones: they go to
+    ``build/simulated``. The environment variable ``PMMLIB_FIGURES`` names a folder to use in place of the committed
+    one, so that a run can be compared with it; simulated results then go to that folder's ``simulated``.
+    """
+
+    def __init__(self, output_dir: str | Path, prefix: str, simulated: bool = False) -> None:
+        self.prefix = prefix
+        self.simulated = simulated
+        self.folder = _folder_for(Path(output_dir), simulated)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        notice = self.folder / f"{prefix}_SIMULATED.txt"
+        if simulated:
+            notice.write_text(f"The files {prefix}_* in this folder come from simulated data.\n")
+        else:
+            notice.unlink(missing_ok=True)
+        plt.style.use(["default", STYLE])
+
+    def figure(self, fig: Figure, name: str) -> None:
+        """Save the figure, show it once and close it."""
+        from IPython.display import Image, display
+
+        if self.simulated:
+            stamp_simulated(fig)
+        drawn = io.BytesIO()
+        fig.set_dpi(110)
+        fig.savefig(drawn, format="png", dpi=110)  # no tight box: the size in pixels must not depend on the font
+        notes = PngInfo()
+        notes.add_text("lettering", json.dumps(_lettering(fig)), zip=True)
+        plt.close(fig)
+        path = self.folder / f"{self.prefix}_{name}.png"
+        palette = Bitmap.open(drawn).convert("RGB").quantize(256, Bitmap.Quantize.MAXCOVERAGE)
+        palette.save(path, optimize=True, pnginfo=notes)
+        display(Image(path.read_bytes(), alt=name.replace("_", " ")))
+
+    def table(self, frame: pd.DataFrame | pd.Series, name: str, digits: int = 5) -> None:
+        """Save the table, to ``digits`` significant digits. An index that is named or not integer becomes columns."""
+        frame = pd.DataFrame(frame)
+        if isinstance(frame.columns, pd.MultiIndex):
+            frame.columns = ["_".join(map(str, labels)) for labels in frame.columns]
+        frame = frame.map(lambda x: float(f"{x:.{digits}g}") + 0.0 if isinstance(x, float) else x)  # no "-0.0"
+        labelled = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index)
+        frame.to_csv(self.folder / f"{self.prefix}_{name}.csv", index=labelled, lineterminator="\n")

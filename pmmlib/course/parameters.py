@@ -1,0 +1,43 @@
+"""Help with a notebook's parameters."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from pmmlib.base import arguments
+from pmmlib.base.errors import InputError
+from pmmlib.course.words import say
+
+
+def listed(items: Any, kind: Callable[[str], Any] | None = None) -> list[Any]:
+    """A parameter as a list. Papermill may pass a list, comma-separated text, one number or None.
+
+    `kind`, such as `int` or `float`, converts each item: `listed("50,500", int)` is `[50, 500]`.
+    """
+    if isinstance(items, str):
+        found = [item.strip() for item in items.split(",") if item.strip()]
+    else:
+        found = arguments.listed(items)
+    if kind is None:
+        return found
+    try:
+        return [kind(str(item)) for item in found]  # By way of text, so that int refuses 2.5 and does not round it.
+    except ValueError:
+        wanted = "whole numbers" if kind is int else "numbers"
+        raise InputError(f"Cannot read {items!r} as a list. Give {wanted} with commas between them.") from None
+
+
+def real_trial(dataset: str, name: str, load: Callable[[], pd.DataFrame]) -> pd.DataFrame | None:
+    """The real data called ``name``, or None where a simulated trial is to stand in. Only "auto" falls back."""
+    from pmmlib.datasets import DataUnavailableError
+
+    if dataset not in ("auto", name, "simulated"):
+        raise InputError(f"The parameter dataset is {dataset!r}. Use 'auto', {name!r} or 'simulated'.")
+    try:
+        return None if dataset == "simulated" else load()
+    except DataUnavailableError:
+        if dataset == name:
+            raise
+        say(f"The real data cannot be had. Call pmmlib.datasets.{load.__name__}() to see why, and how to get them.")
+        return None

@@ -1,0 +1,100 @@
+"""What the notebooks share."""
+
+import runpy
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import pmmlib as pmm
+from pmmlib import course
+from pmmlib.base.canvas import COLOURS, LOOKS
+from pmmlib.surrogates import SURROGATES
+from pmmlib.trials.strategies import STRATEGIES
+from tools.project import ROOT
+
+
+@pytest.fixture(autouse=True)
+def private_style_and_folder(monkeypatch):
+    monkeypatch.delenv("PMMLIB_FIGURES", raising=False)
+    with plt.rc_context():
+        yield
+
+
+@pytest.mark.parametrize(
+    ("answer", "expected", "said"),
+    [
+        (4.0, 4, "right."),
+        (1.04, 1, "right."),
+        (" mar", "MAR", "right."),
+        (pd.Series([1.0, 2.0]), [1, 2], "right."),
+        (pd.Series([1.0]), 1, "right."),
+        ({"b": 2, "a": "X"}, {"a": "x", "b": 2}, "right."),
+        (lambda: 3, lambda x: x > 2, "right."),
+        ((np.int64(4), "Up"), course.sealed(course.seal([4.0, "up"])), "right."),
+        (5, course.sealed(course.seal(4)), "not right"),
+        (1.06, 1, "not right"),
+        (np.nan, 1, "not right"),
+        (1, [1, 1], "not right"),
+        ([], [1], "not right"),
+        ("one", 1, "not right"),
+        (None, 1, "no answer"),
+        ([1, None], lambda _: True, "no answer"),
+        (lambda: None, lambda _: True, "no answer"),
+        (lambda: 1 / 0, 1, "the answer could not be checked (ZeroDivisionError"),
+        ("text", lambda x: x > 2, "the answer could not be checked (TypeError"),
+    ],
+)
+def test_check_reports_and_never_raises(answer, expected, said, capsys):
+    before = len(course.verdicts)
+    course.check(1, answer, expected, "Think.", tolerance=0.05)
+    printed = " ".join(capsys.readouterr().out.split())
+    assert printed.startswith(f"Exercise 1: {said}")
+    assert course.verdicts[before:] == [said == "right."]
+    assert ("Hint: Think." in printed) == (said != "right.")
+
+
+def test_lists_come_as_text_lists_or_single_values():
+    assert course.listed("50, 500", int) == course.listed([50, 500], int) == [50, 500]
+    assert course.listed(0.5, float) == [0.5]
+    assert course.listed("AC,NC,") == ["AC", "NC"]
+    assert course.listed(None) == []
+    for bad in ("50,many", [2.5]):
+        with pytest.raises(pmm.InputError, match="whole numbers with commas"):
+            course.listed(bad, int)
+
+
+def test_lists_read_as_sentences():
+    assert [course.in_words("abc"[:k]) for k in range(4)] == ["none", "a", "a and b", "a, b and c"]
+
+
+def test_everything_has_a_look_of_its_own():
+    colours = [course.colour(name) for name in {"CC", "AC", "NC", "3NC", *STRATEGIES, *SURROGATES}]
+    assert len(set(colours)) == len(colours)
+    assert not set(colours) & {*COLOURS, course.colour("a user's rule")}
+    assert course.look("mar", label="AC") == course.look("AC")
+    assert course.colour("1NC") == LOOKS["kNC"].colour
+
+
+def test_a_notebook_away_from_the_project_writes_inside_its_own_folder(tmp_path, monkeypatch, capsys):
+    (tmp_path / "mine").mkdir()
+    monkeypatch.chdir(tmp_path / "mine")
+    course.Output("../figures", "01").table(pd.DataFrame({"a": [1]}), "t")
+    assert [path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*.csv")] == [
+        "mine/build/figures/01_t.csv"
+    ]
+    assert "build/figures" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("simulated", "folder"), [(False, "figures"), (True, "build/simulated")])
+def test_simulated_results_never_replace_a_project_s_own(tmp_path, monkeypatch, simulated, folder):
+    (tmp_path / "notebooks").mkdir()
+    monkeypatch.chdir(tmp_path / "notebooks")
+    assert course.Output("../figures", "01", simulated).folder.resolve() == (tmp_path / folder).resolve()
+
+
+def test_earlier_notebooks_still_find_their_support():
+    names = runpy.run_path(str(ROOT / "notebooks" / "support.py"))
+    released = "ROOT FIGURES COLOURS STYLE Output listed real_trial say plain_warnings stamp_simulated"
+    assert set(released.split()) <= set(names)
