@@ -39,7 +39,9 @@ def counts(sets: int, jobs: int) -> pd.DataFrame:
     rows = []
     for shape, dropout in [("gamma", "by chance"), ("gamma", "when high"), ("lognormal", "when high")]:
         for surrogate in SURROGATES:
-            errors = np.array(pmm.study(partial(_count_errors, shape, dropout, surrogate), sets, seed=SEED, n_jobs=jobs))
+            errors = np.array(
+                pmm.study(partial(_count_errors, shape, dropout, surrogate), sets, seed=SEED, n_jobs=jobs)
+            )
             names = ["mean", "zeros", "mean, rounded and cut off", "zeros, rounded and cut off"]
             about = {"rates": shape, "dropout": dropout, "surrogate": surrogate}
             rows.append(about | dict(zip(names, map(mean_and_error, errors.T), strict=True)))

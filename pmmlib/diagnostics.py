@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,8 +24,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FAR = 3.0
-"""A patient is far when the nearest donor is more than this many bandwidths away, as a root mean square."""
-_POINTS, _MOST_WEIGHTS = 200, 2**24  # Bounds on how many histories a step's weights are looked at for.
+"""A patient is far when the nearest donor is more than this many bandwidths away, as a root mean square. Many sound
+trials have such a patient, so it is only noted."""
+VERY_FAR = 20.0
+"""Beyond this many bandwidths, which is several standard deviations, it is a warning."""
+CROWDED = 4.0
+"""Warn when a step has few donors in effect, and more than this many patients for each of them."""
+
+_MOST_ROWS, _MOST_DRAWS = 20_000, 20  # Bounds on the completed data that are kept for the plot.
+_MOST_HISTORIES, _MOST_WEIGHTS = 200, 2**24  # Bounds on how many histories a step's weights are looked at for.
+_STEP_COLUMNS = ["pattern", "variable", "patients", "donors", "effective", "effective_overall"]
 
 
 class Diagnostics(Result):
@@ -38,47 +46,34 @@ class Diagnostics(Result):
     """
 
     def __init__(self, samplers: dict[str, list[Sampler]], n_jobs: int = -1) -> None:
-        steps, patients = [], []
         self.settings, self._completed = {"far": f"over {FAR:g} bandwidths", "seed": 0}, {}
-        for name, some in samplers.items():
-            for sampler in some:
+        steps, patients = [], []
+        for restriction, arm_samplers in samplers.items():
+            for sampler in arm_samplers:
                 table, arm = sampler.plan.table, sampler.plan.arm
                 batch = original(len(table.values), 0)
-                [completed] = stack(sampler, batch, int(np.clip(20_000 // len(arm.rows), 1, 20)), n_jobs)
-                self._completed[name, arm.name] = table, arm.rows, completed
-                label: dict[str, Hashable] = {"restriction": name} | ({} if arm.name is None else {"arm": arm.name})
-                for chain in (chain for chain in sampler.plan.chains if not chain.pattern.all()):
-                    draws = completed[:, np.searchsorted(arm.rows, chain.rows)].reshape(len(completed), -1).T
-                    draws = draws[np.linspace(0, len(draws) - 1, min(len(draws), _POINTS)).astype(int)]
-                    about, distance = label | {"pattern": spell(chain.pattern)}, np.zeros(len(chain.rows))
-                    for step in dict.fromkeys(chain.steps()):
-                        size = {"variable": table.name(step.target), "patients": len(chain.rows)}
-                        steps.append(about | size | _donors(sampler, batch, chain, step, draws))
-                        distance = np.maximum(distance, _nearest(sampler, batch, chain, step))
-                    patients.append(pd.DataFrame(about | {"distance": distance}, table.index[chain.rows]))
-        names = [*label, "pattern", "variable", "patients", "donors", "effective", "effective_overall"]
-        self.steps = pd.DataFrame(steps, columns=names)
-        self.patients = pd.concat(patients) if patients else pd.DataFrame(columns=[*label, "pattern", "distance"])
+                draws = int(np.clip(_MOST_ROWS // len(arm.rows), 1, _MOST_DRAWS))
+                [completed] = stack(sampler, batch, draws, n_jobs)
+                self._completed[restriction, arm.name] = table, arm.rows, completed
+
+                labels: dict[str, Hashable] = {"restriction": restriction}
+                if arm.name is not None:
+                    labels["arm"] = arm.name
+                for chain in sampler.plan.chains:
+                    if not chain.pattern.all():
+                        steps += [labels | row for row in _step_rows(sampler, batch, chain, completed)]
+                        patients.append(_patient_rows(sampler, batch, chain, labels))
+
+        self.steps = pd.DataFrame(steps, columns=[*labels, *_STEP_COLUMNS])
+        self.patients = pd.concat(patients) if patients else pd.DataFrame(columns=[*labels, "pattern", "distance"])
         self.patients["far"] = self.patients["distance"] > FAR
         self.far = self.patients[self.patients["far"]]
-        self.notes = []
-        # One patient has few donors in effect by design. It is many patients sharing them that moves a result.
-        thin = self.steps["effective_overall"] < np.minimum(self.steps["patients"] / 2, FEW_DONORS)
-        thin |= self.steps["donors"] < FEW_DONORS
-        if thin.any():
-            each = thin.groupby(self.steps["restriction"], sort=False).sum()
-            which = ", ".join(f"{count} under {name}" for name, count in each.items() if count)
-            self.notes.append(
-                f"{thin.sum()} of {len(steps)} steps lean on fewer than {FEW_DONORS} donors, in number or in effect"
-                + (f" ({which})." if len(samplers) > 1 else ".")
-            )
-        if len(self.far):
-            self.notes.append(
-                f"{self.far.index.nunique():,} patients are far from every donor of some step, so their imputations "
-                "extrapolate. They are listed in `far`."
-            )
-        for note in self.notes:
-            warnings.warn(note, DataWarning, stacklevel=3)
+
+        findings = [*_thin_steps(self.steps), *_far_patients(self.far)]
+        self.notes = [finding.text for finding in findings]
+        for finding in findings:
+            if finding.serious:
+                warnings.warn(finding.text, DataWarning, stacklevel=3)
 
     def plot(self, ax: Any = None, restriction: str | None = None) -> "Figure":
         """Observed against imputed values, a panel for each arm, under one restriction (by default the first)."""
@@ -88,23 +83,99 @@ class Diagnostics(Result):
         return "Donors of each step", self.steps
 
 
-def _donors(sampler: Sampler, batch: Batch, chain: Chain, step: Step, draws: Floats) -> dict[str, Any]:
+class _Finding(NamedTuple):
+    """A note. A `serious` one is a warning too."""
+
+    text: str
+    serious: bool
+
+
+def _thin_steps(steps: pd.DataFrame) -> list[_Finding]:
+    """Steps with few donors. One patient has few in effect by design: it is many sharing them that moves a result."""
+    effective = steps["effective_overall"]
+    thin = (steps["donors"] < FEW_DONORS) | ((effective < FEW_DONORS) & (steps["patients"] > 2 * effective))
+    if not thin.any():
+        return []
+    text = f"{thin.sum()} of {len(steps)} steps lean on fewer than {FEW_DONORS} donors, in number or in effect"
+    counts = thin.groupby(steps["restriction"], sort=False).sum()
+    if len(counts) > 1:
+        text += f" ({', '.join(f'{count} under {name}' for name, count in counts.items() if count)})"
+
+    # Too few donors in number were warned about when the model was fitted.
+    crowded = steps[thin & (steps["donors"] >= FEW_DONORS) & (steps["patients"] > CROWDED * effective)]
+    if crowded.empty:
+        return [_Finding(f"{text}.", serious=False)]
+    worst = crowded.loc[(crowded["patients"] / crowded["effective_overall"]).idxmax()]
+    text += (
+        f". Under {worst['restriction']}, the {worst['patients']:,} patients with pattern {worst['pattern']} share "
+        f'{worst["effective_overall"]:.1f} donors in effect. Use surrogate="spline", which fits all the donors.'
+    )
+    return [_Finding(text, serious=True)]
+
+
+def _far_patients(far: pd.DataFrame) -> list[_Finding]:
+    """Patients whom no donor resembles."""
+    if far.empty:
+        return []
+    count, farthest = far.index.nunique(), far["distance"].max()
+    text = (
+        f"{count:,} {'patient is' if count == 1 else 'patients are'} far from every donor of some step, so their "
+        "imputations extrapolate. They are listed in `far`."
+    )
+    if farthest > VERY_FAR:
+        row = far.index[far["distance"] == farthest].tolist()[0]
+        text += f" Row {row!r} is {farthest:,.0f} bandwidths away: check its values."
+    return [_Finding(text, serious=farthest > VERY_FAR)]
+
+
+def _step_rows(sampler: Sampler, batch: Batch, chain: Chain, completed: Floats) -> list[dict[str, Any]]:
+    """The rows of `steps` for one pattern. `completed` is the arm's, as (columns, rows, draws)."""
+    own = completed[:, np.searchsorted(sampler.plan.arm.rows, chain.rows)]
+    histories = own.reshape(len(own), -1).T
+    evenly_spaced = np.linspace(0, len(histories) - 1, min(len(histories), _MOST_HISTORIES)).astype(int)
+    return [
+        {
+            "pattern": spell(chain.pattern),
+            "variable": sampler.plan.table.name(step.target),
+            "patients": len(chain.rows),
+        }
+        | _donor_counts(sampler, batch, chain, step, histories[evenly_spaced])
+        for step in dict.fromkeys(chain.steps())
+    ]
+
+
+def _donor_counts(sampler: Sampler, batch: Batch, chain: Chain, step: Step, histories: Floats) -> dict[str, Any]:
+    """A step's donors, in number and in effect, for patients with these completed histories."""
     count = len(step.donors)
     if not sampler.surrogate.product:
         return {"donors": count, "effective": float(count), "effective_overall": float(count)}
-    draws = draws[:: blocks_needed(len(draws) * count, _MOST_WEIGHTS)]
-    weights = components(sampler.conditional(step, batch), sampler.adjustment.as_donors_see(chain, step, draws)).weights
+    affordable = histories[:: blocks_needed(len(histories) * count, _MOST_WEIGHTS)]
+    points = sampler.adjustment.as_donors_see(chain, step, affordable)
+    weights = components(sampler.conditional(step, batch), points).weights
     each, overall = 1 / (weights**2).sum(axis=1), 1 / (weights.mean(axis=0) ** 2).sum()
     return {"donors": count, "effective": np.median(each), "effective_overall": overall}
 
 
-def _nearest(sampler: Sampler, batch: Batch, chain: Chain, step: Step) -> Floats:
+def _patient_rows(sampler: Sampler, batch: Batch, chain: Chain, labels: dict[str, Hashable]) -> pd.DataFrame:
+    """The rows of `patients` for one pattern."""
+    distances = [_distance_to_nearest(sampler, batch, chain, step) for step in dict.fromkeys(chain.steps())]
+    worst = np.max([np.zeros(len(chain.rows)), *distances], axis=0)
+    columns = labels | {"pattern": spell(chain.pattern), "distance": worst}
+    return pd.DataFrame(columns, sampler.plan.table.index[chain.rows])
+
+
+def _distance_to_nearest(sampler: Sampler, batch: Batch, chain: Chain, step: Step) -> Floats:
+    """How far each of the pattern's patients is from the step's nearest donor, in bandwidths."""
     from scipy.spatial import KDTree
 
     table, h = sampler.plan.table, batch.bandwidths(sampler.bandwidths, step.arm)[0]
     used = chain.pattern & (table.levels == 0) & (h > 0)
     if not used.any():
         return np.zeros(len(chain.rows))
-    own = sampler.adjustment.as_donors_see(chain, step, table.values[chain.rows])
-    own, donors = (np.clip(x[:, used] / h[used], -LARGEST, LARGEST) for x in (own, table.values[step.donors]))
-    return KDTree(donors).query(own)[0] / np.sqrt(used.sum())
+
+    def in_bandwidths(values: Floats) -> Floats:
+        return np.clip(values[:, used] / h[used], -LARGEST, LARGEST)
+
+    patients = sampler.adjustment.as_donors_see(chain, step, table.values[chain.rows])
+    distances, _ = KDTree(in_bandwidths(table.values[step.donors])).query(in_bandwidths(patients))
+    return distances / np.sqrt(used.sum())

@@ -1,6 +1,6 @@
 """The bootstrap for one sample: intervals for a functional (section 4)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,17 +10,21 @@ from pmmlib.base import arguments
 from pmmlib.base.arrays import Floats
 from pmmlib.base.display import Result
 from pmmlib.base.errors import InputError
-from pmmlib.inference import intervals, resampling
+from pmmlib.inference import intervals, kernel_bias, resampling
 from pmmlib.inference.clusters import NO_CORRECTION, Correction
 from pmmlib.inference.resampling import Resampler, Weights
 from pmmlib.model import Model
+from pmmlib.sampling.functionals import Mean
 from pmmlib.sampling.montecarlo import Estimator
-from pmmlib.surrogates.conditional import Batch
+from pmmlib.surrogates.conditional import Batch, Conditional
 
 
 @dataclass(repr=False, eq=False)
 class Bootstrap(Result):
-    """An estimate with its bootstrap `replicates`. `redrawn` counts the resamples that had no donors."""
+    """An estimate with its bootstrap `replicates`. `redrawn` counts the resamples that had no donors.
+
+    For a mean under the kernel surrogate, `kernel_check` compares it with the spline's. Otherwise it is None.
+    """
 
     estimate: pd.Series
     replicates: pd.DataFrame
@@ -30,6 +34,7 @@ class Bootstrap(Result):
     notes: list[str]
     _errors: Floats | None = None
     _correction: Correction = NO_CORRECTION
+    kernel_check: pd.DataFrame | None = None
 
     def to_frame(
         self, level: float | None = None, method: intervals.Method | None = None, *, simultaneous: bool = False
@@ -67,7 +72,7 @@ class Bootstrap(Result):
         )
 
     def _show(self) -> tuple[str, pd.DataFrame]:
-        table = self.to_frame().assign(mc_error=self.mc_error.to_numpy())
+        table = kernel_bias.with_gap(self.to_frame().assign(mc_error=self.mc_error.to_numpy()), self.kernel_check)
         return f"Bootstrap {100 * self.settings['level']:g}% intervals", table.set_axis(table.index.tolist())
 
 
@@ -119,13 +124,14 @@ def bootstrap(
     """Bootstrap a functional: resample the rows, refit, and complete each of `replicates` (B) samples `draws` times.
 
     The interval covers the functional under the restriction and the smoothing, not the true value (section 5.4).
+    So a kernel's mean is compared with the spline surrogate's, with a warning if it seems biased.
 
     Parameters
     ----------
     method : "percentile", "basic", "normal" or "t". The last runs `inner` replicates within each replicate.
     weights : "multinomial", or "bayesian" for Dirichlet weights, which never lose a donor but, with kernels, tend to
         give intervals that are too narrow.
-    cluster : a label for each row. Whole clusters are then resampled.
+    cluster : a label for each row. Whole clusters are then resampled, and intervals allow for their number.
     average : use Remark 6's estimator.
     progress : whether to show a bar. By default, on a long run in a terminal or notebook.
     """
@@ -136,9 +142,12 @@ def bootstrap(
         raise InputError("The bootstrap-t resamples each resample, so it needs weights='multinomial'.")
     estimator = model.estimator(functional, draws, average)
     statistic = _Studentised(estimator, resampler, arguments.count("inner", inner, 2)) if method == "t" else estimator
+
     estimate, mc_error = estimator.point(seed, n_jobs)
-    [(values, redrawn)] = resampling.replicate(resampler, [statistic], replicates, n_jobs, progress)
-    values, errors = np.hsplit(np.where(np.isfinite(values), values, np.nan), [len(estimate)])
+    [(outputs, redrawn)] = resampling.replicate(resampler, [statistic], replicates, n_jobs, progress)
+    outputs = np.where(np.isfinite(outputs), outputs, np.nan)
+    values, own_errors = outputs[:, : len(estimate)], outputs[:, len(estimate) :] if method == "t" else None
+
     settings = model.record(functional, draws, seed, average) | {
         "replicates": replicates,
         "weights": weights,
@@ -150,5 +159,26 @@ def bootstrap(
     notes = model.notes + resampling.report(model.settings["restriction"], resampler, values, redrawn)
     notes += resampler.caveats(model.settings["surrogate"])
     frame = pd.DataFrame(values, columns=estimate.index)
-    own_errors = errors if errors.size else None
-    return Bootstrap(estimate, frame, mc_error, int(redrawn.sum()), settings, notes, own_errors, resampler.correction())
+    result = Bootstrap(
+        estimate, frame, mc_error, int(redrawn.sum()), settings, notes, own_errors, resampler.correction()
+    )
+    is_mean = isinstance(functional, Mean) or (isinstance(functional, str) and functional == "mean")
+    if is_mean and kernel_bias.applies(model.settings["surrogate"], estimator.plans):
+        result.kernel_check, remarks = _check_kernel(result, estimator, n_jobs)
+        result.notes += remarks
+    return result
+
+
+def _check_kernel(result: Bootstrap, estimator: Estimator, n_jobs: int) -> kernel_bias.KernelCheck:
+    """Compare a kernel's means with the spline's."""
+
+    def estimate_with(surrogate: type[Conditional], draws: int) -> Floats:
+        other = Estimator(replace(estimator.sampler, surrogate=surrogate), estimator.recipe, draws)
+        return other.point(result.settings["seed"], n_jobs, error=False)[0].to_numpy()
+
+    def describe(row: pd.Series) -> str:
+        return f"the mean of {row['target']!r} under {result.settings['restriction']}"
+
+    labels = pd.DataFrame({"target": pd.Series(result.estimate.index.tolist(), dtype=object)})
+    se = intervals.standard_error(result.replicates.to_numpy()) * result._correction.inflation
+    return kernel_bias.check(labels, result.estimate.to_numpy(), se, estimate_with, result.settings, describe)

@@ -12,12 +12,13 @@ from pmmlib.base.arrays import Floats
 from pmmlib.base.display import Result
 from pmmlib.base.errors import InputError
 from pmmlib.diagnostics import Diagnostics
-from pmmlib.inference import intervals, resampling
+from pmmlib.inference import intervals, kernel_bias, resampling
 from pmmlib.inference.clusters import Correction
 from pmmlib.inference.resampling import Resampler
 from pmmlib.sampling.montecarlo import ERROR_GROUPS, original, spread_of
 from pmmlib.trials.analysis import Analysis
 from pmmlib.trials.imputations import impute
+from pmmlib.trials.kernel_check import check_kernel
 from pmmlib.trials.outcomes import CONTRASTS, Contrast
 from pmmlib.trials.plots import plot_intervals
 from pmmlib.trials.strategies import as_assumption
@@ -46,7 +47,8 @@ class Effects(Result):
     """Treatment effects with bootstrap intervals.
 
     `counts` has each arm's patients, and its missing outcomes at each visit. `redrawn` counts resamples with no donors,
-    by restriction and arm. `trial`, `analyses` and `resampler` are what further analyses are built from.
+    by restriction and arm. `kernel_check` sets a kernel's effects beside the spline's, and is otherwise None.
+    `trial`, `analyses` and `resampler` are what further analyses are built from.
     """
 
     def __init__(
@@ -78,6 +80,8 @@ class Effects(Result):
         names, strata = pd.Index(list(self._arms), name="restriction"), [stratum.name for stratum in resampler.strata]
         self.redrawn = pd.DataFrame([redrawn for _, redrawn in results], names, strata)
         self.notes += resampler.caveats(settings["surrogate"])
+        self.kernel_check, remarks = check_kernel(self, n_jobs)
+        self.notes += remarks
 
     def _arm_lines(self) -> Iterator[Line]:
         for restriction, arms in self._arms.items():
@@ -85,7 +89,8 @@ class Effects(Result):
                 labels = {"restriction": restriction, "arm": name, "visit": self.trial.outcome.recipe.labels}
                 yield Line(labels, arms[a], self.resampler.correction(a))
 
-    def _contrast_lines(self) -> Iterator[Line]:
+    def contrast_lines(self) -> Iterator[Line]:
+        """Each contrast under each restriction, in the order of the table's rows."""
         trial = self.trial
         for restriction, arms in self._arms.items():
             for a, c in trial.pairs:
@@ -110,7 +115,7 @@ class Effects(Result):
         self, level: float | None = None, method: intervals.Method | None = None, *, simultaneous: bool = False
     ) -> pd.DataFrame:
         """`to_frame` with a two-sided bootstrap `p_value` against `null` and the estimate's `mc_error`."""
-        return self._table(self._contrast_lines(), self.trial.contrast, level, method, simultaneous)
+        return self._table(self.contrast_lines(), self.trial.contrast, level, method, simultaneous)
 
     def to_frame(
         self, level: float | None = None, method: intervals.Method | None = None, *, simultaneous: bool = False
@@ -129,7 +134,7 @@ class Effects(Result):
     @property
     def replicates(self) -> pd.DataFrame:
         """The effects in each bootstrap replicate, with a column for each row of `to_frame`."""
-        lines = list(self._contrast_lines())
+        lines = list(self.contrast_lines())
         labels = pd.MultiIndex.from_frame(pd.concat([pd.DataFrame(line.labels) for line in lines]))
         values = np.hstack([line.estimates.replicates for line in lines])
         return pd.DataFrame(self.trial.contrast.shown(values), columns=labels)
@@ -172,7 +177,8 @@ class Effects(Result):
         return plot_intervals(frame.assign(line=frame["arm"].astype(str)), label, ax)
 
     def _show(self) -> tuple[str, pd.DataFrame]:
-        return f"Treatment effects: {self.measure}, with {100 * self.settings['level']:g}% intervals", self.summary()
+        title = f"Treatment effects: {self.measure}, with {100 * self.settings['level']:g}% intervals"
+        return title, kernel_bias.with_gap(self.summary(), self.kernel_check)
 
 
 def _describe(counts: pd.DataFrame) -> str:

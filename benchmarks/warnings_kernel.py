@@ -1,0 +1,153 @@
+"""How often each warning fires on null trials and simulated panels, beside how biased the kernel really is there."""
+
+import argparse
+import time
+import warnings
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import pmmlib as pmm
+from pmmlib.datasets import simulate_panel
+from pmmlib.trials.kernel_check import check_kernel
+
+from .measure import machine, show
+from .null_trial import WEEKS, null_trial
+
+COVARIATES = {"effect": "ancova", "covariates": ["age", "sex", "bmi"]}
+Analysis = Callable[[str, int, dict[str, int]], Any]
+
+
+def trial(dropout: str, seed: int, effort: dict[str, int], n: int = 150, binary: bool = False, **options: Any) -> Any:
+    data = null_trial(n, seed, dropout)
+    if options.pop("third_arm", False):
+        third = null_trial(n, seed + 10**7, dropout).query("arm == 'drug'").assign(arm="high dose")
+        data = pd.concat([data, third], ignore_index=True)
+    if binary:
+        data[WEEKS] = (data[WEEKS] <= [22, 18, 15, 13, 12]).astype(float).where(data[WEEKS].notna())
+    return pmm.treatment_effects(data, visits=WEEKS, seed=seed, n_jobs=1, **{"restrictions": "AC"} | effort | options)
+
+
+def panel_mean(shape: str, dropout: str, seed: int, effort: dict[str, Any]) -> Any:
+    """The six means of a panel of 200. Random dropout shuffles who leaves when."""
+    data = simulate_panel(shape, 200, seed)
+    if dropout == "random":
+        seen = np.random.default_rng([seed, 1]).permutation(data.notna().to_numpy())
+        data = simulate_panel(shape, 200, seed, dropout=False).where(seen)
+    truth = 0.0 if shape == "gaussian" else _last_mean(shape)
+    return pmm.bootstrap(pmm.fit(data - truth), "mean", seed=seed, n_jobs=1, **effort)
+
+
+@cache
+def _last_mean(shape: str) -> float:
+    return float(simulate_panel(shape, 10**6, 0, dropout=False)[6].mean())
+
+
+BOTH, ALL = ("opposite", "random"), ("opposite", "random", "uneven")
+CASES: dict[str, tuple[Analysis, tuple[str, ...]]] = {
+    "age, sex and BMI": (partial(trial, **COVARIATES), ALL),
+    "no covariates": (partial(trial, effect="ancova"), ALL),
+    "responder rule": (partial(trial, responder="percent <= -50", **COVARIATES), ALL),
+    "binary outcome": (partial(trial, binary=True, **COVARIATES), BOTH),
+    "50 an arm": (partial(trial, n=50, **COVARIATES), BOTH),
+    "AC, 3NC and NC": (partial(trial, restrictions=["AC", "3NC", "NC"], **COVARIATES), BOTH),
+    "the same with three arms": (partial(trial, restrictions=["AC", "3NC", "NC"], third_arm=True, **COVARIATES), BOTH),
+    "1 draw, 20 replicates": (partial(trial, draws=1, replicates=20, **COVARIATES), BOTH),
+    "means of the gaussian panel": (partial(panel_mean, "gaussian"), ("selective", "random")),
+    "means of the curved panel": (partial(panel_mean, "curved"), ("selective", "random")),
+}
+
+
+def _percent(flags: Any) -> str:
+    share = np.mean(flags)
+    return f"{100 * share:.1f} ± {100 * np.sqrt(share * (1 - share) / len(flags)):.1f}"
+
+
+def _last_visit(table: pd.DataFrame) -> pd.Series:
+    """The last visit's row: of the first contrast under the first restriction, if the table is a trial's."""
+    return table[table["visit"] == WEEKS[-1]].iloc[0] if "visit" in table else table.iloc[-1]
+
+
+def kernel_warnings(seeds: range, effort: dict[str, int], only: list[str]) -> pd.DataFrame:
+    """The bias is the kernel's at the last visit, under the first restriction, in standard errors."""
+    rows = []
+    for name in only:
+        analyse, dropouts = CASES[name]
+        for dropout in dropouts:
+            warned, last = [], []
+            for seed in seeds:
+                result = analyse(dropout, seed, effort)
+                warned.append(result.kernel_check["biased"].any())
+                last.append(_last_visit(result.to_frame()))
+            table = pd.DataFrame(last)
+            bias = table["estimate"].mean() / table["se"].mean()
+            misses = (table["lower"] > 0) | (table["upper"] < 0)
+            rows.append(
+                {"analysis": name, "dropout": dropout, "bias": f"{bias:+.2f}"}
+                | {"interval misses (%)": _percent(misses), "warns (%)": _percent(warned)}
+            )
+    return pd.DataFrame(rows)
+
+
+def diagnostics(seeds: range) -> pd.DataFrame:
+    """How often the diagnostics have each note, and how often they warn."""
+    rows = []
+    for n, dropout in [(n, dropout) for n in (150, 50) for dropout in BOTH]:
+        found = []
+        for seed in seeds:
+            effort = {"replicates": 2, "draws": 1}
+            try:
+                effects = trial(dropout, seed, effort, n, restrictions=["AC", "3NC", "NC"], **COVARIATES)
+            except pmm.NoDonorsError:
+                continue
+            with warnings.catch_warnings(record=True, action="always") as heard:
+                notes = " ".join(effects.diagnostics().notes)
+            found.append({"far (%)": "far from" in notes, "thin (%)": "lean on" in notes, "warns (%)": bool(heard)})
+        shares = {name: _percent(flags) for name, flags in pd.DataFrame(found).items()}
+        rows.append({"an arm": n, "dropout": dropout, "trials": len(found)} | shares)
+    return pd.DataFrame(rows)
+
+
+def _cpu_seconds(run: Callable[[], Any]) -> float:
+    start = time.process_time()
+    run()
+    return time.process_time() - start
+
+
+def cost() -> pd.DataFrame:
+    """The check's share of the time of an analysis with the default 1,000 replicates and 100 draws."""
+    rows = []
+    for name in ("age, sex and BMI", "no covariates", "responder rule", "binary outcome", "AC, 3NC and NC"):
+        analyse = partial(CASES[name][0], "opposite", 0, {})
+        effects = analyse()  # This also loads the compiled code.
+        times = [(_cpu_seconds(analyse), _cpu_seconds(partial(check_kernel, effects, 1))) for _ in range(3)]
+        whole, check = np.median(times, axis=0)
+        rows.append({"analysis": name, "seconds": whole, "the check's share (%)": 100 * check / whole})
+    return pd.DataFrame(rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=200)
+    parser.add_argument("--replicates", type=int, default=50)
+    parser.add_argument("--draws", type=int, default=10)
+    parser.add_argument("--first-seed", type=int, default=100_000)
+    parser.add_argument("--parts", nargs="+", default=["kernel", "diagnostics", "cost"])
+    parser.add_argument("--cases", nargs="+", default=list(CASES), choices=CASES)
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", pmm.DataWarning)
+    seeds = range(options.first_seed, options.first_seed + options.trials)
+    effort = {"replicates": options.replicates, "draws": options.draws}
+    if "kernel" in options.parts:
+        show(f"The kernel's warning in {len(seeds)} data sets", kernel_warnings(seeds, effort, options.cases))
+    if "diagnostics" in options.parts:
+        show("The diagnostics under AC, 3NC and NC, with covariates", diagnostics(seeds[:100]))
+    if "cost" in options.parts:
+        show(f"Cost on one thread: {machine()}", cost())
+
+
+if __name__ == "__main__":
+    main()

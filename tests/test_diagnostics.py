@@ -1,0 +1,31 @@
+"""Which findings of the diagnostics are warnings, and which only notes."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pmmlib as pmm
+
+
+def with_a_dropout_at(x):
+    return pmm.fit(pd.DataFrame({"x": [*np.linspace(-1, 0, 10), x], "y": [*range(10), np.nan]}), bandwidth=1)
+
+
+def test_a_far_patient_is_a_note():
+    with warnings.catch_warnings(action="error"):
+        found = with_a_dropout_at(5).diagnostics()
+    assert found.far.distance.tolist() == [5] and "1 patient is far from every donor" in found.notes[0]
+
+
+def test_a_very_far_patient_is_a_warning_that_names_the_row():
+    with pytest.warns(pmm.DataWarning, match="Row 10 is 999 bandwidths away"):
+        with_a_dropout_at(999).diagnostics()
+
+
+def test_few_donors_are_warned_about_once():
+    with pytest.warns(pmm.DataWarning, match="very few donors"):
+        model = pmm.fit(pd.DataFrame({"x": np.arange(30) % 3, "y": [0, 1, 2] + [np.nan] * 27}))
+    with warnings.catch_warnings(action="error"):
+        assert "fewer than 5 donors" in model.diagnostics().notes[0]

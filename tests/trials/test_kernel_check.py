@@ -1,0 +1,124 @@
+"""The kernel's comparison with the spline, for a trial and for a mean."""
+
+import pickle
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from by_hand import Z
+
+import pmmlib as pmm
+from benchmarks.null_trial import WEEKS, null_trial
+from pmmlib.inference import kernel_bias
+from pmmlib.model import Model
+from pmmlib.sampling.sampler import Sampler
+from pmmlib.surrogates import SURROGATES
+
+pytestmark = pytest.mark.filterwarnings("ignore::pmmlib.DataWarning")
+
+
+def analyse(data, **options):
+    usual = {
+        "restrictions": "AC",
+        "replicates": 30,
+        "draws": 10,
+        "effect": "ancova",
+        "covariates": ["age", "sex", "bmi"],
+    }
+    return pmm.treatment_effects(data, visits=WEEKS, n_jobs=1, **usual | options)
+
+
+def cures(run):
+    """The warnings that name the spline."""
+    with warnings.catch_warnings(record=True, action="always") as heard:
+        result = run()
+    named = [str(one.message) for one in heard if one.category is pmm.DataWarning and '"spline"' in str(one.message)]
+    assert all(text in result.notes for text in named)
+    return named
+
+
+def test_it_warns_with_opposite_dropout_and_not_with_random_dropout():
+    def share(dropout):
+        return np.mean([len(cures(lambda s=seed: analyse(null_trial(150, s, dropout)))) for seed in range(15)])
+
+    assert share("opposite") >= 0.8 and share("random") <= 0.12
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"restrictions": ["AC", "J2R"], "control": "placebo", "delta": {"drug": 2}},
+        {"responder": "percent <= -50", "effect": "odds ratio", "covariates": []},
+        {"cluster": "site", "bounds": (0, 52), "step": 1},
+    ],
+)
+def test_the_table_holds_what_the_two_analyses_give(options):
+    data = null_trial(80, 1)
+    kernel, spline = analyse(data, **options), analyse(data, surrogate="spline", replicates=2, **options)
+    table, own, other = kernel.kernel_check, kernel.to_frame(), spline.to_frame()
+    assert table.columns.tolist() == [*own.columns[:4], "kernel", "spline", "gap", "biased"]
+    assert table.iloc[:, :4].equals(own.iloc[:, :4])
+    assert np.allclose(table.kernel, own.estimate) and np.allclose(table.spline, other.estimate)
+    scale = np.log if "ratio" in options.get("effect", "") else np.asarray
+    assert np.allclose(table.gap, (scale(own.estimate) - scale(other.estimate)) / own.se)
+    assert spline.kernel_check is None
+    assert pickle.loads(pickle.dumps(kernel)).kernel_check.equals(table)
+
+
+def test_a_sound_analysis_shows_its_widest_gap():
+    effects = analyse(null_trial(150, 0, "random"))
+    assert f"{effects.kernel_check.gap.abs().max():.2f} standard errors" in " ".join(effects.notes)
+    for shown in (repr(effects), effects._repr_html_()):
+        assert "se_from_spline" in shown and f"{effects.kernel_check.gap.abs().max():.3f}" in shown
+
+
+def test_complete_data_need_no_check():
+    data = null_trial(40, 0).dropna()
+    assert (
+        analyse(data).kernel_check is None and pmm.bootstrap(pmm.fit(data[WEEKS]), replicates=20).kernel_check is None
+    )
+
+
+def test_a_check_that_fails_says_so_and_changes_no_number(monkeypatch):
+    def fail(*_):
+        raise np.linalg.LinAlgError("no solution")
+
+    data = null_trial(60, 0)
+    checked = analyse(data)
+    monkeypatch.setattr(SURROGATES["spline"], "__init__", fail)
+    unchecked = analyse(data)
+    assert unchecked.summary().equals(checked.summary()) and unchecked.kernel_check is None
+    assert "The kernel could not be checked against the spline surrogate: no solution" in unchecked.notes
+
+
+def test_a_few_replicates_show_the_gap_but_do_not_judge_it():
+    effects = analyse(null_trial(150, 0), replicates=3)
+    assert not effects.kernel_check.biased.any() and "too few replicates" in " ".join(effects.notes)
+
+
+def selective(seed):
+    """Those with a high x lack y, which follows x. Four more columns are noise."""
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame(rng.normal(size=(400, 5)), columns=["a", "b", "c", "d", "x"])
+    y = data.x + 0.3 * rng.normal(size=400)
+    return data.assign(y=y.where(data.x + 0.5 * rng.normal(size=400) < 0.3))
+
+
+def test_a_bootstrap_of_a_mean_warns_of_a_bias_that_is_there():
+    model = pmm.fit(selective(0))
+    assert len(cures(lambda: pmm.bootstrap(model, "mean", 50, 10))) == 1
+    boot = pmm.bootstrap(model, pmm.Mean(["x", "y"]), 50, 10)
+    x, y = boot.kernel_check.itertuples()
+    assert (x.target, x.gap, x.biased, y.target, y.biased) == ("x", 0, False, "y", True)
+    assert y.kernel == boot.estimate.y and abs(y.spline - x.kernel) < abs(y.kernel - x.kernel)
+    assert pmm.bootstrap(model, "median", 20, 2).kernel_check is None
+
+
+def test_blind_donors_give_the_observed_mean():
+    data = selective(1)
+    own = pmm.fit(data)
+    blind = Model(Sampler(own.sampler.plan, kernel_bias.BlindDonors, own.sampler.bandwidths), own.restriction, {}, [])
+    error = data.y.std() / np.sqrt(data.y.isna().sum() * 100)
+    assert blind.estimate(pmm.Mean("y"), 100).item() == pytest.approx(data.y.mean(), abs=Z * error)
+    assert SURROGATES["kde"] is not kernel_bias.BlindDonors
