@@ -11,7 +11,7 @@ from pmmlib.base.arrays import Floats, blocks_needed
 from pmmlib.base.display import Result
 from pmmlib.base.errors import DataWarning
 from pmmlib.base.patterns import spell
-from pmmlib.compiled.scan import LARGEST
+from pmmlib.compiled.weights import LARGEST
 from pmmlib.donors.plan import FEW_DONORS
 from pmmlib.donors.steps import Chain, Step
 from pmmlib.sampling.distribution import components

@@ -40,7 +40,7 @@ MOVED = {
     "resampling": ["inference.resampling"],
     "restrictions": ["donors.restrictions", "trials.strategies"],
     "sampler": ["sampling.sampler", "sampling.blocks", "trials.departures"],
-    "scan": ["compiled.scan"],
+    "scan": ["compiled.scan", "compiled.weights"],
     "smoother": ["compiled.smoother"],
     "streams": ["compiled.streams"],
     "table": ["base.table"],

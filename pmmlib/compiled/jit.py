@@ -1,4 +1,4 @@
-"""How pmmlib compiles: cached, without the GIL, and with an `exp` that the compiler can vectorise."""
+"""How pmmlib compiles: cached, without the interpreter's lock, and with an `exp` that the compiler can vectorise."""
 
 import hashlib
 import math
@@ -10,33 +10,48 @@ from typing import Any
 import numba
 import numpy as np
 
+Function = Callable[..., Any]
+
+SHARED_FILES = ("jit.py", "lanes.py", "streams.py", "weights.py", "scan.py")
+"""The files whose functions are compiled into those of other files."""
+
 
 @cache
-def _shared_source() -> str:
-    """A digest of the files whose functions are compiled into those of other files."""
-    files = (Path(__file__).with_name(name) for name in ("jit.py", "lanes.py", "streams.py", "scan.py"))
+def _shared_digest() -> str:
+    """Numba's cache watches only a function's own file. Put into its name, this makes it watch the shared ones too."""
+    files = (Path(__file__).with_name(name) for name in SHARED_FILES)
     return hashlib.sha256(b"".join(file.read_bytes() for file in files if file.exists())).hexdigest()[:8]
 
 
-def compiled(function: Callable[..., Any], reorder: bool = False) -> Callable[..., Any]:
+def compiled(function: Function, reorder: bool = False) -> Function:
     """Compile on first use and cache on disk. `reorder` lets sums be vectorised."""
-    flags = {"contract", "reassoc", "nsz"} if reorder else {"contract"}
-    jit = partial(numba.njit, nogil=True, error_model="numpy", fastmath=flags, no_cfunc_wrapper=True)
-    function.__qualname__ += f"_{_shared_source()}"  # Numba's cache watches only the function's own file.
+    liberties = {"contract", "reassoc", "nsz"} if reorder else {"contract"}
+    jit = partial(numba.njit, nogil=True, error_model="numpy", fastmath=liberties, no_cfunc_wrapper=True)
+    function.__qualname__ += f"_{_shared_digest()}"
     try:
         return jit(cache=True)(function)
     except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
         return jit()(function)
 
 
-def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+def inlined(function: Function, **options: Any) -> Function:
     """Compile a helper into the compiled functions that call it."""
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
     return numba.njit(error_model="numpy", fastmath={"contract"}, **options)(function)
 
 
-LOG2_E, NEGLIGIBLE = 1 / math.log(2), 200.0
-ROUNDER = 1.5 * 2.0**52  # Adding this leaves a small number's nearest integer in the low bits.
+def borrowing(function: Function) -> Function:
+    """As `inlined`, for a helper that neither makes nor returns an array. It need not count references to them."""
+    return inlined(function, _nrt=False)
+
+
+unsigned = np.uint64
+"""For an index in a hot loop. With a signed one, Numba checks each time whether it counts from the end."""
+
+LOG2_E = 1 / math.log(2)
+NEGLIGIBLE = 200.0  # A weight of exp(-200), beside one of 1, counts as zero.
+MANTISSA_BITS = 52  # A float's exponent starts above these.
+ROUNDER = 1.5 * 2.0**MANTISSA_BITS  # Adding this leaves a small number's nearest integer in the low bits.
 _EXP2 = (1.0, 0.69314720670, 0.24022650922, 0.05550327227, 0.00961805668, 0.00134004282, 0.00015461445)
 
 
@@ -49,8 +64,13 @@ def exp2(f: Any) -> Any:
 
 @inlined
 def exp_minus(cost: float) -> float:
-    """exp(-cost) for cost >= 0, to a relative error of 3e-9; zero past a cost of 200."""
+    """exp(-cost) for cost >= 0, to a relative error of 3e-9; zero past a cost of 200.
+
+    It is 2^power, and power = whole + fraction. A polynomial gives 2^fraction, and `whole` is added to its exponent.
+    """
     power = cost * -LOG2_E
     rounded = power + ROUNDER
-    scaled = np.float64(exp2(power - (rounded - ROUNDER))).view(np.int64) + (np.float64(rounded).view(np.int64) << 52)
-    return np.int64(scaled).view(np.float64) if cost < NEGLIGIBLE else 0.0
+    fraction = power - (rounded - ROUNDER)
+    whole_as_exponent = np.float64(rounded).view(np.int64) << MANTISSA_BITS
+    result = np.float64(exp2(fraction)).view(np.int64) + whole_as_exponent
+    return np.int64(result).view(np.float64) if cost < NEGLIGIBLE else 0.0

@@ -1,7 +1,10 @@
-"""A Numba type for `WIDTH` floats that are computed on at once, which LLVM maps onto any processor's vectors.
+"""A Numba type for `WIDTH` numbers that are computed on at once, which LLVM maps onto any processor's vectors.
 
-In compiled code, lanes take +, -, * and /, with each other or with a number. Left to itself, the compiler
-vectorises one loop at a time and passes every partial result through memory; lanes stay in registers.
+In compiled code, lanes take arithmetic with each other or with a number, which then fills every lane. Left to itself,
+the compiler vectorises one loop at a time and passes every partial result through memory; lanes stay in registers.
+
+Each function here is written in plain NumPy, where lanes are an array of `WIDTH` numbers. That says what it means, and
+is what runs when compiling is switched off. The last part of the file gives Numba the instructions for each.
 """
 
 import operator
@@ -11,123 +14,248 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core.cgutils import get_or_insert_function
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from pmmlib.base.arrays import Floats
-from pmmlib.compiled.jit import LOG2_E, NEGLIGIBLE, ROUNDER, exp2, inlined
+from pmmlib.compiled.jit import LOG2_E, MANTISSA_BITS, NEGLIGIBLE, ROUNDER, exp2, inlined
 
 WIDTH = 32
-_intrinsic: Any = intrinsic  # Its declared type counts the typing context among the arguments.
-_FLOATS, _WORDS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
+Lanes = Any
+_CACHE_LINE = 8  # In floats.
 
 
-class _LanesType(types.Type):
-    pass
-
-
-_LANES = _LanesType("pmmlib_lanes")
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
-
-
-def _operation(build: Callable[..., Any]) -> Any:
-    """A function of a tuple of lanes and numbers, from `build(builder, *vectors)`. A number fills all lanes."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vectors = []
-        for at, kind in enumerate(signature.args[0]):
-            value = builder.extract_value(arguments[0], at)
-            if kind != _LANES:
-                value = context.cast(builder, value, kind, types.float64)
-                first = builder.insert_element(_FLOATS(None), value, ir.IntType(32)(0))
-                value = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
-            vectors.append(value)
-        return build(builder, *vectors)
-
-    return _intrinsic(lambda context, operands: (_LANES(operands), generate))
-
-
-def _binary(function: Callable[..., Any], build: Callable[..., Any]) -> None:
-    operation = _operation(build)
-    overload(function, inline="always")(lambda a, b: (lambda a, b: operation((a, b))) if _LANES in (a, b) else None)
-
-
-_binary(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=["contract"]))
-_binary(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=["contract"]))
-_binary(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=["contract"]))
-_binary(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
-_select = _operation(lambda builder, a, b, then, other: builder.select(builder.fcmp_ordered("<", a, b), then, other))
-_fill = _operation(lambda builder, number: number)
-
-
-@_operation
-def _times_power_of_two(builder: Any, x: Any, rounded: Any) -> Any:
-    """x 2^n, for the integer n in the low bits of `rounded`."""
-    exponent = builder.shl(builder.bitcast(rounded, _WORDS), _WORDS(52))
-    return builder.bitcast(builder.add(builder.bitcast(x, _WORDS), exponent), _FLOATS)
-
-
-@inlined
-def filled(number: float) -> Any:
+def filled(number: Any) -> Lanes:
     """The number in every lane."""
-    return _fill((number,))
+    return np.full(WIDTH, number)
+
+
+def lane_numbers() -> Lanes:
+    """0, 1, 2 and so on."""
+    return np.arange(WIDTH)
+
+
+def if_less(a: Lanes, b: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
+    """In each lane of floats, `then` if a < b."""
+    return np.where(a < b, then, otherwise)
+
+
+def any_positive(lanes: Lanes) -> bool:
+    """Whether any lane of floats is above zero."""
+    return bool((lanes > 0).any())
+
+
+def square_root(x: Any) -> Any:
+    """The square root of a number or of lanes."""
+    return np.sqrt(x)
+
+
+def convert(x: Any, kind: Any) -> Any:
+    """The value of a number or of lanes, in another type such as `np.float32`."""
+    return np.asarray(x).astype(kind)[()]
+
+
+def reinterpret(x: Any, kind: Any) -> Any:
+    """The bits of a number or of lanes, read as another type of the same size."""
+    return x.view(kind)
+
+
+def load_at(array: Any, start: int) -> Lanes:
+    """`WIDTH` neighbours in a contiguous array, whose elements are counted as if it were flat."""
+    return array.reshape(-1)[start : start + WIDTH].copy()
+
+
+def store_at(array: Any, start: int, lanes: Lanes) -> None:
+    """Write lanes to where `load_at` reads them. There must be room for all."""
+    array.reshape(-1)[start : start + WIDTH] = lanes
 
 
 @inlined
-def if_less(a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    """In each lane, `then` if a < b."""
-    return _select((a, b, then, otherwise))
+def load(array: Any, row: int) -> Lanes:
+    """A row of an array (rows, WIDTH)."""
+    return load_at(array, row * WIDTH)
 
 
 @inlined
-def clip(x: Any, low: float, high: float) -> Any:
-    """Each lane moved into the range."""
-    x = _select((x, low, low, x))
-    return _select((high, x, high, x))
-
-
-@inlined
-def exp_minus(cost: Any) -> Any:
-    """`jit.exp_minus` in every lane."""
-    power = cost * -LOG2_E
-    rounded = power + ROUNDER
-    return _select((cost, NEGLIGIBLE, _times_power_of_two((exp2(power - (rounded - ROUNDER)), rounded)), 0.0))
-
-
-@_intrinsic
-def any_positive(context: Any, lanes: Any) -> Any:
-    """Whether any lane is above zero."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        mask = builder.bitcast(builder.fcmp_ordered(">", arguments[0], _FLOATS(0.0)), ir.IntType(WIDTH))
-        return builder.icmp_unsigned("!=", mask, mask.type(0))
-
-    return types.boolean(_LANES), generate
-
-
-def _row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.gep(builder.bitcast(data, _FLOATS.as_pointer()), [arguments[1]])
-
-
-@_intrinsic
-def load(context: Any, array: Any, row: Any) -> Any:
-    """A row of an array from `rows`, as lanes."""
-    return _LANES(array, types.intp), lambda c, builder, *rest: builder.load(_row(c, builder, *rest), align=8)
-
-
-@_intrinsic
-def store(context: Any, array: Any, row: Any, lanes: Any) -> Any:
-    """Write lanes into a row of an array from `rows`."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _row(context, builder, signature, arguments), align=8)
-
-    return types.void(array, types.intp, _LANES), generate
+def store(array: Any, row: int, lanes: Lanes) -> None:
+    """Write a row of an array (rows, WIDTH)."""
+    store_at(array, row * WIDTH, lanes)
 
 
 @inlined
 def rows(count: int) -> Floats:
-    """An array (count, WIDTH) that starts on a cache line."""
-    memory = np.empty(count * WIDTH + 8)
-    start = -np.int64(memory.ctypes.data) % 64 // 8
+    """An empty array (count, WIDTH) that starts on a cache line, so that no load straddles two."""
+    memory = np.empty(count * WIDTH + _CACHE_LINE)
+    start = -(np.int64(memory.ctypes.data) // memory.itemsize) % _CACHE_LINE
     return memory[start : start + count * WIDTH].reshape((count, WIDTH))
+
+
+@inlined
+def clip(x: Lanes, low: float, high: float) -> Lanes:
+    """Each lane moved into the range."""
+    x = if_less(x, low, low, x)
+    return if_less(high, x, high, x)
+
+
+@inlined
+def exp_minus(cost: Lanes) -> Lanes:
+    """`jit.exp_minus` in every lane."""
+    power = cost * -LOG2_E
+    rounded = power + ROUNDER
+    fraction = power - (rounded - ROUNDER)
+    result = reinterpret(exp2(fraction), np.int64) + (reinterpret(rounded, np.int64) << MANTISSA_BITS)
+    return if_less(cost, NEGLIGIBLE, reinterpret(result, np.float64), 0.0)
+
+
+# What follows is for Numba: the type, and for each function above the type of its result and its LLVM instructions.
+
+
+class _LanesOf(types.Type):
+    """The type of lanes of one kind of number."""
+
+    def __init__(self, number: Any) -> None:
+        self.number = number
+        super().__init__(f"pmmlib_lanes({number})")
+
+
+@register_model(_LanesOf)
+def _held_in_a_vector(manager: Any, kind: _LanesOf) -> Any:
+    return models.PrimitiveModel(manager, kind, ir.VectorType(manager.lookup(kind.number).get_value_type(), WIDTH))
+
+
+_FLOATS, _INDEX = _LanesOf(types.float64), ir.IntType(32)
+
+
+class _Call:
+    """One call that is being compiled: its arguments' `kinds` and `values`, and the `builder` of its instructions."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
+        self.context, self.builder, self.values = context, builder, values
+        self.kinds, self.result = signature.args, signature.return_type
+        self.llvm_result = context.get_value_type(self.result)
+
+    def lanes(self, at: int) -> Any:
+        """An argument as lanes. A number is converted to the result's type, and fills every lane."""
+        if isinstance(self.kinds[at], _LanesOf):
+            return self.values[at]
+        number = self.context.cast(self.builder, self.values[at], self.kinds[at], self.result.number)
+        first = self.builder.insert_element(self.llvm_result(None), number, _INDEX(0))
+        return self.builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)(None))
+
+    def address(self) -> Any:
+        """Where the lanes are, if the first arguments are an array and a start."""
+        data = self.context.make_array(self.kinds[0])(self.context, self.builder, self.values[0]).data
+        vector = self.context.get_value_type(_LanesOf(self.kinds[0].dtype))
+        return self.builder.bitcast(self.builder.gep(data, [self.values[1]]), vector.as_pointer())
+
+
+Instructions = Callable[[_Call], Any]
+
+
+def _compiles(function: Any, result: Callable[..., Any], *forms: tuple[Any, ...]) -> Callable[[Instructions], Any]:
+    """Register a function's instructions. `result` maps the arguments' types to the result's, or to None.
+
+    Where Numba knows the function already, `forms` lists the kinds of arguments that these instructions are for.
+    """
+
+    def register(instructions: Instructions) -> Instructions:
+        type_callable(function)(lambda context: result)
+        for form in forms or [(types.VarArg(types.Any),)]:
+            lower_builtin(function, *form)(lambda *call: instructions(_Call(*call)))
+        return instructions
+
+    return register
+
+
+def _common_lanes(a: Any, b: Any) -> _LanesOf | None:
+    """The type of a + b, if both are the same lanes or one is a number."""
+    kinds = {kind for kind in (a, b) if not isinstance(kind, types.Number)}
+    return kinds.pop() if len(kinds) == 1 and all(isinstance(kind, _LanesOf) for kind in kinds) else None
+
+
+def _operator(function: Any, floats: str = "", signed: str = "", unsigned: str = "") -> None:
+    """Let lanes take an operator, by naming LLVM's instruction for each kind of number."""
+
+    @_compiles(function, _common_lanes, (_LanesOf, _LanesOf), (_LanesOf, types.Number), (types.Number, _LanesOf))
+    def instructions(call: _Call) -> Any:
+        if isinstance(call.result.number, types.Float):  # "contract" lets a product and a sum be one instruction.
+            return getattr(call.builder, floats)(call.lanes(0), call.lanes(1), flags=["contract"])
+        return getattr(call.builder, signed if call.result.number.signed else unsigned)(call.lanes(0), call.lanes(1))
+
+
+_operator(operator.add, "fadd", "add", "add")
+_operator(operator.sub, "fsub", "sub", "sub")
+_operator(operator.mul, "fmul", "mul", "mul")
+_operator(operator.truediv, "fdiv")
+_operator(operator.lshift, signed="shl", unsigned="shl")
+_operator(operator.rshift, signed="ashr", unsigned="lshr")
+_operator(operator.xor, signed="xor", unsigned="xor")
+_operator(operator.or_, signed="or_", unsigned="or_")
+
+
+@_compiles(filled, lambda number: _LanesOf(number))
+def _filled(call: _Call) -> Any:
+    return call.lanes(0)
+
+
+@_compiles(lane_numbers, lambda: _LanesOf(types.int64))
+def _lane_numbers(call: _Call) -> Any:
+    return call.llvm_result([ir.IntType(64)(lane) for lane in range(WIDTH)])
+
+
+@_compiles(if_less, lambda a, b, then, otherwise: _FLOATS)
+def _if_less(call: _Call) -> Any:
+    a, b, then, otherwise = map(call.lanes, range(4))
+    return call.builder.select(call.builder.fcmp_ordered("<", a, b), then, otherwise)
+
+
+@_compiles(any_positive, lambda lanes: types.boolean)
+def _any_positive(call: _Call) -> Any:
+    [lanes] = call.values
+    one_bit_each = call.builder.bitcast(call.builder.fcmp_ordered(">", lanes, lanes.type(0.0)), ir.IntType(WIDTH))
+    return call.builder.icmp_unsigned("!=", one_bit_each, one_bit_each.type(0))
+
+
+@_compiles(square_root, lambda x: x)
+def _square_root(call: _Call) -> Any:
+    lanes = f"v{WIDTH}" if isinstance(call.result, _LanesOf) else ""
+    name = f"llvm.sqrt.{lanes}f{_number(call.result).bitwidth}"
+    function = get_or_insert_function(call.builder.module, ir.FunctionType(call.llvm_result, [call.llvm_result]), name)
+    return call.builder.call(function, call.values)
+
+
+def _number(kind: Any) -> Any:
+    return kind.number if isinstance(kind, _LanesOf) else kind
+
+
+def _other_type(x: Any, kind: Any) -> Any:
+    return _LanesOf(kind.instance_type) if isinstance(x, _LanesOf) else kind.instance_type
+
+
+@_compiles(convert, _other_type)
+def _convert(call: _Call) -> Any:
+    old, new = _number(call.kinds[0]), _number(call.result)
+    wider = new.bitwidth > old.bitwidth
+    if isinstance(old, types.Float):
+        instruction = "fptosi" if isinstance(new, types.Integer) else "fpext" if wider else "fptrunc"
+    elif isinstance(new, types.Float):
+        instruction = "sitofp" if old.signed else "uitofp"
+    else:
+        instruction = "trunc" if not wider else "sext" if old.signed else "zext"
+    return getattr(call.builder, instruction)(call.values[0], call.llvm_result)
+
+
+@_compiles(reinterpret, _other_type)
+def _reinterpret(call: _Call) -> Any:
+    return call.builder.bitcast(call.values[0], call.llvm_result)
+
+
+@_compiles(load_at, lambda array, start: _LanesOf(array.dtype) if array.layout == "C" else None)
+def _load_at(call: _Call) -> Any:
+    return call.builder.load(call.address(), align=1)
+
+
+@_compiles(store_at, lambda array, start, lanes: types.none if lanes == _LanesOf(array.dtype) else None)
+def _store_at(call: _Call) -> Any:
+    call.builder.store(call.values[2], call.address(), align=1)
+    return call.context.get_dummy_value()

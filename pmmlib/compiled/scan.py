@@ -1,97 +1,220 @@
 """The heart of Algorithm 1, compiled: weigh every donor for every draw, and pick one.
 
-A donor's weight is exp(log_mass - cost), where the cost adds up over the given columns. A column's `metric` is
-(scale, jump, slope): a continuous one costs (scale (x - z))^2, a categorical one jump [x != z] + slope |x - z|.
-Far outside the donors' range, a continuous cost is taken less a term that all donors share. Otherwise an outlier's
-distances would round to one number. Draws are weighed `WIDTH` at a time, one in each lane.
+Draws that need weights wait in a queue, and are served `WIDTH` at a time. A draw picks the first donor whose running
+total of weights exceeds its goal, which is a uniform share of the whole.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from pmmlib.base.arrays import Bools, Floats, Ints, Keys
-from pmmlib.compiled.jit import compiled, inlined
-from pmmlib.compiled.lanes import WIDTH, any_positive, clip, exp_minus, filled, if_less, load, rows, store
+from pmmlib.compiled.jit import borrowing, compiled, inlined, unsigned
+from pmmlib.compiled.lanes import WIDTH, Lanes, convert, filled, if_less, lane_numbers, load, load_at, rows, store_at
 from pmmlib.compiled.streams import uniform
+from pmmlib.compiled.weights import NEVER, Donors, Pool, Sheet, Size, fill_pool, room_for, weigh
 
-NEVER = 1e290
-"""The cost of a mismatch that a kernel forbids. It is finite so that sums and differences stay numbers."""
-LARGEST, _MARGIN = 1e130, 100.0
-Indices = np.typing.NDArray[np.uint32]
-
-
-@inlined
-def scaled(x: float, scale: float) -> float:
-    """A value in the units of its cost, kept small enough to be squared."""
-    return min(max(x * scale, -LARGEST), LARGEST) if scale > 0 else x
+_FULL = 512  # The queue is served when this many wait, so that it stays in the processor's cache.
+_BISECT_FROM = 8  # With more than this many donors for each draw in the lanes, bisection is the quicker search.
 
 
-@compiled
-def inherit(carry: Ints, y: Floats, replicate: Ints, donor: Ints, expected: Floats) -> None:
-    """Renumber the last step's donors as this step's (-1 if they are none), and note their values."""
-    for i in range(donor.shape[0]):
-        b = replicate[i]
-        for v in range(donor.shape[1]):
-            kept = carry[np.uint64(donor[i, v])]
-            donor[i, v] = kept
-            expected[i, v] = y[b, np.uint64(max(kept, 0))]
+class Known(NamedTuple):
+    """The arrays of a `History`, and each case's random stream for picking donors."""
+
+    fixed: Floats  # (cases, columns)
+    drawn: Floats  # (moves, cases, draws)
+    slot: Ints  # For each column, its place in `drawn`, or -1 if it is in `fixed`.
+    replicate: Ints
+    keys: Keys
 
 
-@inlined
-def _columns_that_count(metric: Floats, used: Ints) -> tuple[int, int]:
-    """List in `used` the columns that cost something, the continuous first. Return how many those are, and all."""
-    continuous = 0
-    for j in range(len(metric)):
-        used[continuous] = j
-        continuous += metric[j, 0] > 0
-    columns = continuous
-    for j in range(len(metric)):
-        if metric[j, 0] == 0 and metric[j, 1] > 0:
-            used[columns] = j
-            columns += 1
-    return continuous, columns
+class Picks(NamedTuple):
+    """Where the results go."""
+
+    wanted: bool  # Whether to pick donors. Otherwise only the means are found.
+    donor: Ints  # (cases, draws)
+    expected: Floats  # The weighted means: (cases, draws), or (cases, 1) if no given column was drawn.
+    stuck: Bools  # (cases,): whether every weight is zero.
+
+
+class Queue(NamedTuple):
+    """Histories that wait to be weighed, and what is found for them. Each array has room for `WIDTH` more."""
+
+    place: Keys  # Each one's place among all draws of all cases.
+    history: Floats  # (columns of the pool, length)
+    goal: Floats  # A uniform.
+    mean: Floats
+    least_cost: Floats
+    picked: Ints  # A place in the pool.
 
 
 @inlined
-def _enqueue(donor: Ints, start: int, stop: int, shared: bool, case: Indices, place: Indices) -> int:
-    """List the draws that need weights, by case and by place among all draws. With `shared`, one for each case."""
-    waiting, draws = 0, donor.shape[1]
-    for i in range(start, stop):
-        before = waiting
-        if shared:
-            place[waiting] = i * draws
-            waiting += 1
-        else:
-            for v in range(draws):
-                place[np.uint64(waiting)] = i * draws + v
-                waiting += donor[np.uint64(i), v] < 0
-        for q in range(waiting - before):
-            case[np.uint64(before + q)] = i
-    for q in range(waiting, waiting + WIDTH - 1):  # Idle lanes repeat the first.
-        case[q], place[q] = case[0], place[0]
+def _empty_queue(columns: int, draws: int) -> Queue:
+    lanes = (_FULL + draws) // WIDTH + 2
+    length = lanes * WIDTH
+    return Queue(
+        place=np.empty(length, np.uint64),
+        history=rows(columns * lanes).reshape((columns, length)),
+        goal=np.empty(length),
+        mean=np.empty(length),
+        least_cost=np.empty(length),
+        picked=np.empty(length, np.int64),
+    )
+
+
+@borrowing
+def _queue_cases(queue: Queue, known: Known, pool: Pool, size: Size, start: int, stop: int) -> None:
+    """Queue one history for each of these cases."""
+    for c in range(size.columns):
+        column = unsigned(pool.column[c])
+        for q in range(stop - start):
+            queue.history[c, q] = known.fixed[unsigned(start + q), column]
+
+
+@borrowing
+def _queue_draws(queue: Queue, known: Known, pool: Pool, size: Size, picks: Picks, case: int, waiting: int) -> int:
+    """Add the draws of a case that have no donor to those that wait. Return how many then do."""
+    i, draws, before = unsigned(case), picks.donor.shape[1], waiting
+    for v in range(draws):  # Each is written, and overwritten unless it counts: a branch could not be predicted.
+        queue.place[unsigned(waiting)] = case * draws + v
+        waiting += picks.donor[i, v] < 0
+
+    # The observed values and the goals are written in whole lanes. The next case overwrites what spills over.
+    for first in range(before, waiting, WIDTH):
+        for c in range(size.columns):
+            column = unsigned(pool.column[c])
+            if known.slot[column] < 0:
+                store_at(queue.history, c * len(queue.place) + first, filled(known.fixed[i, column]))
+        if picks.wanted:
+            draw = convert(load_at(queue.place, first), np.int64) - case * draws
+            store_at(queue.goal, first, uniform(known.keys[i], draw))
     return waiting
 
 
-@inlined
-def _count_below(total: Floats, lane: int, donors: int, goals: Floats, draws: int) -> None:
-    """Replace each of the first `draws` goals by the number of one lane's running totals that it has passed."""
-    if donors <= 8 * min(draws, WIDTH):
-        for part in range(len(goals)):
-            goal, count = load(goals, part), filled(0.0)
+@borrowing
+def _fetch_drawn(queue: Queue, known: Known, pool: Pool, size: Size, waiting: int) -> None:
+    """Complete the waiting histories with the values that earlier steps drew."""
+    for c in range(size.columns):
+        slot = known.slot[unsigned(pool.column[c])]
+        if slot >= 0:
+            drawn = known.drawn[slot].flat
+            for q in range(waiting):
+                queue.history[c, q] = drawn[queue.place[q]]
+
+
+@borrowing
+def _pick_in_each_lane(sheet: Sheet, donors: int, shares: Lanes) -> Lanes:
+    """For each lane's history, how many running totals its share of the whole has passed."""
+    goal, passed = shares * load(sheet.total, donors - 1), filled(0.0)
+    for e in range(donors - 1):
+        passed = if_less(goal, load(sheet.total, e), passed, passed + 1.0)
+    return convert(passed, np.int64)
+
+
+@borrowing
+def _pick_for_one_lane(queue: Queue, sheet: Sheet, donors: int, lane: int, key: np.uint64, draws: int) -> None:
+    """As `_pick_in_each_lane`, for many draws from one lane's history. The results go to `queue.picked`."""
+    q = unsigned(lane)
+    for first in range(0, draws, WIDTH):
+        goal = uniform(key, lane_numbers() + first) * sheet.total[unsigned(donors - 1), q]
+        if donors <= _BISECT_FROM * min(draws, WIDTH):
+            passed = filled(0.0)
             for e in range(donors - 1):
-                count = if_less(goal, total[e, lane], count, count + 1.0)
-            store(goals, part, count)
-        return
-    for v in range(draws):  # With many donors, bisection is quicker.
-        found, span = 0, donors
-        while span > 1:
-            found += span // 2 * (total[np.uint64(found + span // 2 - 1), lane] <= goals[v // WIDTH, v % WIDTH])
-            span -= span // 2
-        goals[v // WIDTH, v % WIDTH] = found
+                passed = if_less(goal, sheet.total[e, q], passed, passed + 1.0)
+            store_at(queue.picked, first, convert(passed, np.int64))
+            continue
+        store_at(queue.goal, first, goal)
+        for v in range(first, min(first + WIDTH, draws)):
+            found, span = 0, donors
+            while span > 1:
+                half = span // 2
+                found += half * (sheet.total[unsigned(found + half - 1), q] <= queue.goal[unsigned(v)])
+                span -= half
+            queue.picked[unsigned(v)] = found
+
+
+@borrowing
+def _report_cases(
+    queue: Queue, known: Known, pool: Pool, size: Size, sheet: Sheet, picks: Picks, start: int, stop: int
+) -> None:
+    """Give the cases that were just weighed their means, and pick a donor for each of their draws."""
+    draws = picks.donor.shape[1]
+    for q in range(stop - start):
+        i = unsigned(start + q)
+        picks.stuck[i] |= queue.least_cost[q] > NEVER / 2
+        for v in range(picks.expected.shape[1]):
+            picks.expected[i, v] = queue.mean[q]
+        if picks.wanted:
+            _pick_for_one_lane(queue, sheet, size.donors, q, known.keys[i], draws)
+            for v in range(draws):
+                picks.donor[i, v] = pool.number[unsigned(queue.picked[v])]
+
+
+@borrowing
+def _report_draws(queue: Queue, pool: Pool, size: Size, picks: Picks, waiting: int) -> None:
+    """Send what was found for the waiting draws to their places."""
+    expected, donor = picks.expected.flat, picks.donor.flat
+    for q in range(waiting):
+        expected[queue.place[q]] = queue.mean[q]
+    if picks.wanted:
+        for q in range(waiting):
+            donor[queue.place[q]] = pool.number[unsigned(queue.picked[q])]
+    if size.columns > size.continuous:  # Only categories can forbid a donor.
+        for q in range(waiting):
+            if queue.least_cost[q] > NEVER / 2:
+                picks.stuck[queue.place[q] // unsigned(picks.donor.shape[1])] = True
+
+
+@borrowing
+def _weigh_queue(queue: Queue, pool: Pool, size: Size, sheet: Sheet, waiting: int, pick: bool) -> None:
+    """Find each waiting history's mean and least cost, and with `pick` a donor."""
+    for c in range(size.columns):  # Idle lanes repeat the first.
+        store_at(queue.history, c * len(queue.place) + waiting, filled(queue.history[c, 0]))
+    for first in range(0, waiting, WIDTH):
+        mean, least_cost = weigh(pool, size, sheet, queue.history, first)
+        store_at(queue.mean, first, mean)
+        store_at(queue.least_cost, first, least_cost)
+        if pick:
+            store_at(queue.picked, first, _pick_in_each_lane(sheet, size.donors, load_at(queue.goal, first)))
 
 
 @compiled
+def _scan(known: Known, donors: Donors, picks: Picks) -> None:
+    cases, draws = picks.donor.shape
+    pool, sheet = room_for(donors)
+    queue = _empty_queue(len(donors.given), draws)
+    case = np.intp(0)  # For a literal 0, Numba would compile each helper a second time.
+    while case < cases:
+        replicate, end = known.replicate[case], case
+        while end < cases and known.replicate[end] == replicate:
+            end += 1
+        size = fill_pool(pool, donors, replicate)
+        if size.donors == 0:
+            for i in range(case, end):
+                picks.stuck[i] = True
+            case = end
+        alike = True  # Whether all draws of a case have the same weights, as at its first step.
+        for c in range(size.columns):
+            alike &= known.slot[pool.column[c]] < 0
+
+        while case < end:
+            start, waiting = case, np.intp(0)
+            if alike:
+                waiting = min(end - start, WIDTH)
+                case += waiting
+                _queue_cases(queue, known, pool, size, start, case)
+            else:
+                while case < end and waiting < _FULL:
+                    waiting = _queue_draws(queue, known, pool, size, picks, case, waiting)
+                    case += 1
+                _fetch_drawn(queue, known, pool, size, waiting)
+            _weigh_queue(queue, pool, size, sheet, waiting, picks.wanted and not alike)
+            if alike:
+                _report_cases(queue, known, pool, size, sheet, picks, start, case)
+            else:
+                _report_draws(queue, pool, size, picks, waiting)
+
+
 def scan(
     fixed: Floats,
     drawn: Floats,
@@ -110,120 +233,21 @@ def scan(
 ) -> None:
     """For each draw whose `donor` is -1: the weighted mean of `y` in `expected`, and a donor if `pick`.
 
-    The first five arguments are a `History`'s. `z` is (given, donors), `metric` is (replicates, given, 3), and
-    `log_mass` and `y` are (replicates, donors). `stuck` marks cases for which every weight is zero.
+    The arguments are the fields of `Known`, `Donors` and `Picks`.
     """
-    cases, draws = donor.shape
-    k, donors = z.shape
-    zero: Any = np.intp(0)  # For a literal, Numba would compile each helper a second time.
-    present, used = np.empty(donors, np.int64), np.empty(k, np.int64)
-    here, base, value, ends = np.empty((donors, k)), np.empty(donors), np.empty(donors), np.empty((k, 2))
-    case, place = np.empty(cases * draws + WIDTH, np.uint32), np.empty(cases * draws + WIDTH, np.uint32)
-    total, near, excess, spare = rows(donors), rows(k), rows(k), rows(zero + 2)
-    all_drawn = drawn.reshape((len(drawn), cases * draws))
-    all_donors, all_expected = donor.reshape(donor.size), expected.reshape(expected.size)
-    u = rows(-(-draws // WIDTH))
-    all_u = u.reshape(u.size)
-    stop = zero
-    while stop < cases:
-        start, b = stop, replicate[stop]
-        while stop < cases and replicate[stop] == b:
-            stop += 1
+    known = Known(fixed, drawn, slot, replicate, keys)
+    _scan(known, Donors(given, z, metric, log_mass, y), Picks(pick, donor, expected, stuck))
 
-        # Donors that the replicate lacks drop out.
-        m = zero
-        for e in range(donors):
-            present[m], base[m], value[m] = e, -log_mass[b, e], y[b, e]
-            m += log_mass[b, e] > -np.inf
-        continuous, columns = _columns_that_count(metric[b], used)
-        shared = True  # Whether all draws of a case have the same weights, as at its first step.
-        for c in range(columns):
-            low, high = np.inf, -np.inf
-            for e in range(m):
-                here[e, c] = scaled(z[used[c], present[e]], metric[b, used[c], 0])
-                low, high = min(low, here[e, c]), max(high, here[e, c])
-            ends[c, 0], ends[c, 1] = low, high
-            shared &= slot[given[used[c]]] < 0
 
-        waiting = _enqueue(donor, start, stop, shared, case, place)
-        for first in range(0, waiting, WIDTH):
-            size = min(WIDTH, waiting - first)
-
-            # Each lane's history, in the units of its costs.
-            for c in range(columns):
-                column = given[used[c]]
-                source = slot[column]
-                if source < 0:
-                    for q in range(WIDTH):
-                        near[np.uint64(c), q] = fixed[case[np.uint64(first + q)], np.uint64(column)]
-                else:
-                    for q in range(WIDTH):
-                        near[np.uint64(c), q] = all_drawn[np.uint64(source), place[np.uint64(first + q)]]
-            outside = filled(0.0)
-            for c in range(continuous):
-                x = clip(load(near, c) * metric[b, used[c], 0], -LARGEST, LARGEST)
-                inside = clip(x, ends[c, 0] - _MARGIN, ends[c, 1] + _MARGIN)
-                store(near, c, inside)
-                store(excess, c, (x - inside) * 2.0)
-                outside = outside + (x - inside) * (x - inside)
-            outliers = continuous if any_positive(outside) else 0
-
-            # Each donor's cost.
-            least = filled(np.inf)
-            for e in range(m):
-                cost = filled(base[e])
-                for c in range(continuous):
-                    distance = load(near, c) - here[np.uint64(e), np.uint64(c)]
-                    cost = cost + distance * distance
-                for c in range(outliers):
-                    cost = cost + (load(near, c) - here[np.uint64(e), np.uint64(c)]) * load(excess, c)
-                for c in range(continuous, columns):
-                    steps = load(near, c) - here[np.uint64(e), np.uint64(c)]
-                    steps = if_less(steps, 0.0, 0.0 - steps, steps)
-                    cost = (
-                        cost + if_less(steps, 1.0, steps, 1.0) * metric[b, used[c], 1] + steps * metric[b, used[c], 2]
-                    )
-                store(total, e, cost)
-                least = if_less(cost, least, cost, least)
-
-            # Weights relative to the largest, as running totals.
-            mean = mass = filled(0.0)
-            for e in range(m):
-                weight = exp_minus(load(total, e) - least)
-                mean, mass = mean + weight * value[e], mass + weight
-                store(total, e, mass)
-            store(spare, 0, mean / mass)
-            store(spare, 1, least)
-            for q in range(size if columns > continuous else 0):
-                stuck[case[first + q]] |= spare[1, q] > NEVER / 2
-
-            # The donor is the number of running totals below a uniform.
-            if shared:
-                for q in range(size):
-                    i = case[first + q]
-                    key, average, everything = keys[i], spare[0, q], total[m - 1, q]
-                    for v in range(expected.shape[1]):
-                        expected[i, v] = average
-                    if not pick:
-                        continue
-                    for v in range(draws):
-                        all_u[v] = uniform(key, v) * everything
-                    _count_below(total, q, m, u, draws)
-                    for v in range(draws):
-                        donor[i, v] = present[np.uint32(np.int32(all_u[v]))]
-                continue
-            for q in range(size):
-                all_expected[place[np.uint64(first + q)]] = spare[0, q]
-            if pick:
-                for q in range(WIDTH):
-                    i = case[np.uint64(first + q)]
-                    spare[0, q] = uniform(keys[i], place[np.uint64(first + q)] - i * draws)
-                goal, count = load(spare, 0) * mass, filled(0.0)
-                for e in range(m - 1):
-                    count = if_less(goal, load(total, e), count, count + 1.0)
-                store(spare, 0, count)
-                for q in range(size):
-                    all_donors[place[np.uint64(first + q)]] = present[np.uint32(np.int32(spare[0, q]))]
+@compiled
+def inherit(carry: Ints, y: Floats, replicate: Ints, donor: Ints, expected: Floats) -> None:
+    """Renumber the last step's donors as this step's (-1 if they are none), and note their values."""
+    for i in range(donor.shape[0]):
+        b = replicate[i]
+        for v in range(donor.shape[1]):
+            kept = carry[unsigned(donor[i, v])]
+            donor[i, v] = kept
+            expected[i, v] = y[b, unsigned(max(kept, 0))]
 
 
 @compiled
@@ -232,4 +256,4 @@ def gather(y: Floats, replicate: Ints, donor: Ints, out: Floats) -> None:
     for i in range(donor.shape[0]):
         b = replicate[i]
         for v in range(donor.shape[1]):
-            out[i, v] = y[b, np.uint64(donor[i, v])]
+            out[i, v] = y[b, unsigned(donor[i, v])]

@@ -2,50 +2,75 @@
 
 A stream is a 64-bit key. Its i-th number is the SplitMix64 hash (Steele, Lea and Flood 2014) of the key and i, and
 that number can be the key of another stream: seed -> replicate -> row -> variable -> draw.
+In `bits`, `uniform` and `normal`, i may be one number or lanes of them.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from pmmlib.base.arrays import Floats, Ints, Keys
-from pmmlib.compiled.jit import compiled, inlined
+from pmmlib.compiled.jit import borrowing, compiled, inlined
+from pmmlib.compiled.lanes import WIDTH, convert, lane_numbers, reinterpret, square_root, store_at
 
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
-_ONE = np.uint64(0x3FF0000000000000)
+"""Adding this to a key winds its stream on by one number."""
+
+_BITS_OF_ONE = np.float64(1).view(np.uint64)
+_BITS_OF_ROOT_HALF = np.float32(math.sqrt(0.5)).view(np.int32)
+_SINGLE_MANTISSA_BITS = 23
+# The Taylor series of log((1 + r) / (1 - r)) and of sin(pi x), in odd powers.
 _LOG = tuple(np.float32(2 / k) for k in (1, 3, 5, 7))
 _SINE = tuple(np.float32((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1)) for k in range(6))
 
 
 @inlined
-def bits(key: np.uint64, i: int) -> np.uint64:
+def bits(key: np.uint64, i: Any) -> Any:
     """The i-th 64 bits of a stream."""
-    x = key + np.uint64(i + 1) * STRIDE
+    x = key + convert(i + 1, np.uint64) * STRIDE
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return x ^ (x >> np.uint64(31))
 
 
 @inlined
-def uniform(key: np.uint64, i: int) -> float:
+def uniform(key: np.uint64, i: Any) -> Any:
     """The i-th number of a stream, as a uniform strictly between 0 and 1."""
-    return np.uint64((bits(key, i) >> np.uint64(12)) | _ONE).view(np.float64) - (1.0 - 2.0**-53)
+    from_one_to_two = reinterpret((bits(key, i) >> np.uint64(12)) | _BITS_OF_ONE, np.float64)
+    return from_one_to_two - (1.0 - 2.0**-53)
 
 
 @inlined
-def normal(key: np.uint64, i: int) -> float:
-    """The i-th number of a stream, as a standard normal good to about 1e-6: Box-Muller by series, in float32."""
-    x, single = bits(key, i), np.float32
-    u = single(single(np.int32(x >> np.uint64(33))) + single(0.5)).view(np.int32)  # 2^31 times a uniform
-    exponent = np.int32((u - 0x3F3504F3) >> 23)  # Leaves a mantissa between 1/sqrt(2) and sqrt(2).
-    mantissa = np.int32(u - (exponent << 23)).view(single)
+def normal(key: np.uint64, i: Any) -> Any:
+    """The i-th number of a stream, as a standard normal good to about 1e-6.
+
+    This is Box and Muller's sqrt(-2 log u) sin(angle), in single precision and by series, so that it vectorises.
+    The high 31 bits give u, and the low 32 the angle.
+    """
+    random, single = bits(key, i), np.float32
+
+    # Write 2^31 u as mantissa 2^exponent, with the mantissa from 1/sqrt(2) to sqrt(2), where the series is quick.
+    high = convert(convert(random >> np.uint64(33), np.int32), single) + single(0.5)
+    high_bits = reinterpret(high, np.int32)
+    exponent = (high_bits - _BITS_OF_ROOT_HALF) >> _SINGLE_MANTISSA_BITS
+    mantissa = reinterpret(convert(high_bits - (exponent << _SINGLE_MANTISSA_BITS), np.int32), single)
     r = (mantissa - single(1)) / (mantissa + single(1))
-    q, c = r * r, _LOG
-    log = r * (c[0] + q * (c[1] + q * (c[2] + q * c[3]))) + single(np.int32(exponent - 31)) * single(math.log(2))
-    angle = single(np.int32(x)) * single(2.0**-32)
-    a, s = angle * angle, _SINE
-    sine = angle * (s[0] + a * (s[1] + a * (s[2] + a * (s[3] + a * (s[4] + a * s[5])))))
-    return np.float64(np.sqrt(single(-2) * log)) * np.float64(sine)
+    square, c = r * r, _LOG
+    log_mantissa = r * (c[0] + square * (c[1] + square * (c[2] + square * c[3])))
+    log_u = log_mantissa + convert(convert(exponent - 31, np.int32), single) * single(math.log(2))
+
+    angle = convert(convert(random, np.int32), single) * single(2.0**-32)  # In units of pi, from -1/2 to 1/2.
+    square, s = angle * angle, _SINE
+    sine = angle * (s[0] + square * (s[1] + square * (s[2] + square * (s[3] + square * (s[4] + square * s[5])))))
+    return convert(square_root(single(-2) * log_u), np.float64) * convert(sine, np.float64)
+
+
+@borrowing
+def write_normals(key: np.uint64, count: int, out: Floats) -> None:
+    """A stream's first `count` normals. `out` needs room for `WIDTH` more."""
+    for first in range(0, count, WIDTH):
+        store_at(out, first, normal(key, lane_numbers() + first))
 
 
 def root(seed: int) -> Keys:
@@ -62,7 +87,7 @@ def spawn(keys: Keys, labels: int | Ints) -> Keys:
 def _spawn(keys: Keys, labels: Ints) -> Keys:
     out = np.empty(keys.size if labels.size == 1 else labels.size, np.uint64)
     for i in range(out.size):
-        out[i] = bits(keys[min(i, keys.size - 1)], labels[min(i, labels.size - 1)])
+        out[i] = bits(keys[0 if keys.size == 1 else i], labels[0 if labels.size == 1 else i])
     return out
 
 
@@ -80,7 +105,10 @@ def uniforms(keys: Keys, count: int) -> Floats:
 @compiled
 def add_normals(values: Floats, keys: Keys, spread: Floats) -> None:
     """Add normal noise to each row of `values`, from that row's stream and with that row's standard deviation."""
+    draws = values.shape[1]
+    noise = np.empty(draws + WIDTH)
     for i in range(keys.size):
-        key, scale = keys[i], spread[i]
-        for v in range(values.shape[1]):
-            values[i, v] += scale * normal(key, v)
+        write_normals(keys[i], draws, noise)
+        scale = spread[i]
+        for v in range(draws):
+            values[i, v] += scale * noise[v]

@@ -14,8 +14,8 @@ import numpy as np
 
 from pmmlib.base.arrays import Bools, Floats, Ints, Keys, blocks_needed
 from pmmlib.compiled.jit import compiled, exp_minus, inlined
-from pmmlib.compiled.scan import LARGEST, NEVER, scaled
 from pmmlib.compiled.streams import bits, uniform
+from pmmlib.compiled.weights import LARGEST, NEVER, scaled
 
 _LEAF = 16
 

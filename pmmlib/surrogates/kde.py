@@ -9,8 +9,9 @@ import numpy as np
 from pmmlib.base.arrays import Floats, Ints
 from pmmlib.base.table import Table
 from pmmlib.compiled import tree
-from pmmlib.compiled.scan import LARGEST, NEVER, gather, inherit, scan
+from pmmlib.compiled.scan import gather, inherit, scan
 from pmmlib.compiled.streams import add_normals
+from pmmlib.compiled.weights import LARGEST, NEVER
 from pmmlib.donors.steps import Step
 from pmmlib.surrogates import kernels
 from pmmlib.surrogates.conditional import Components, Conditional, History, LastDonors, Purpose, ZeroWeights, normalised

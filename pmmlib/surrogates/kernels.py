@@ -8,8 +8,8 @@ from pmmlib.base.arrays import Floats, Ints, Keys
 from pmmlib.base.errors import InputError
 from pmmlib.base.table import Table
 from pmmlib.compiled.jit import compiled
-from pmmlib.compiled.scan import NEVER
 from pmmlib.compiled.streams import uniform
+from pmmlib.compiled.weights import NEVER
 
 
 def category_kernel(table: Table, j: int, h: Floats) -> Floats:

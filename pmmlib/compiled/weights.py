@@ -1,0 +1,178 @@
+"""The donors' weights W_l of Algorithm 1, for `WIDTH` histories at a time, one in each lane.
+
+A donor's weight is exp(log_mass - cost), where the cost adds up over the given columns. A column's `metric` is
+(scale, jump, slope): a continuous one costs (scale (x - z))^2, a categorical one jump [x != z] + slope |x - z|,
+where x is the history's value and z the donor's. Far outside the donors' range, a continuous cost is taken less a term
+that all donors share. Otherwise an outlier's distances would round to one number.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmmlib.base.arrays import Floats, Ints
+from pmmlib.compiled.jit import borrowing, inlined, unsigned
+from pmmlib.compiled.lanes import Lanes, any_positive, clip, exp_minus, filled, if_less, load, load_at, rows, store
+
+SCALE, JUMP, SLOPE = range(3)
+"""The places in a column's metric."""
+NEVER = 1e290
+"""The cost of a mismatch that a kernel forbids. It is finite so that sums and differences stay numbers."""
+LARGEST = 1e130
+"""Scaled values are kept within this, so that their squares are far below `NEVER`."""
+_MARGIN = 100.0  # A scaled value that lies this far beyond every donor's is an outlier.
+
+
+class Donors(NamedTuple):
+    """One step's donors in every replicate."""
+
+    given: Ints  # The columns that they are weighed by.
+    z: Floats  # (given, donors): their values there.
+    metric: Floats  # (replicates, given, 3)
+    log_mass: Floats  # (replicates, donors); minus infinity for a donor whom the replicate lacks.
+    y: Floats  # (replicates, donors): the numbers whose weighted mean is wanted.
+
+
+class Pool(NamedTuple):
+    """Room for one replicate's donors and for the columns that cost something, the continuous ones first."""
+
+    number: Ints  # (donors,): each one's place among all the step's donors.
+    base_cost: Floats  # (donors,)
+    y: Floats  # (donors,)
+    z: Floats  # (donors, columns), scaled.
+    place: Ints  # (columns,): each one's place in `Donors.given`.
+    column: Ints  # (columns,): and in the table.
+    metric: Floats  # (columns, 3)
+    low: Floats  # (columns,): outliers lie below this or above `high`.
+    high: Floats
+
+
+class Size(NamedTuple):
+    """How much of a pool is in use."""
+
+    donors: int
+    continuous: int
+    columns: int
+
+
+class Sheet(NamedTuple):
+    """Room to weigh in. Each is (rows, WIDTH)."""
+
+    near: Floats  # A row for each column: the scaled histories, with outliers moved in to the margin.
+    excess: Floats  # A row for each column: twice the distance that they were moved.
+    total: Floats  # A row for each donor: first the cost, then the running total of the weights.
+
+
+@inlined
+def room_for(donors: Donors) -> tuple[Pool, Sheet]:
+    """An empty pool and sheet that are large enough for any replicate."""
+    columns, count = donors.z.shape
+    pool = Pool(
+        number=np.empty(count, np.int64),
+        base_cost=np.empty(count),
+        y=np.empty(count),
+        z=np.empty((count, columns)),
+        place=np.empty(columns, np.int64),
+        column=np.empty(columns, np.int64),
+        metric=np.empty((columns, 3)),
+        low=np.empty(columns),
+        high=np.empty(columns),
+    )
+    return pool, Sheet(near=rows(columns), excess=rows(columns), total=rows(count))
+
+
+@inlined
+def scaled(x: float, scale: float) -> float:
+    """A value in the units of its cost, kept small enough to be squared."""
+    return min(max(x * scale, -LARGEST), LARGEST) if scale > 0 else x
+
+
+@borrowing
+def fill_pool(pool: Pool, donors: Donors, replicate: int) -> Size:
+    """Put one replicate's donors into the pool. Those it lacks drop out, and so do columns that cost nothing."""
+    b, present = unsigned(replicate), 0
+    for e in range(donors.z.shape[1]):
+        # Every donor is written, and an absent one is overwritten by the next: a branch here could not be predicted.
+        at = unsigned(present)
+        pool.number[at], pool.base_cost[at], pool.y[at] = e, -donors.log_mass[b, e], donors.y[b, e]
+        present += donors.log_mass[b, e] > -np.inf
+
+    columns = 0
+    for j in range(len(donors.given)):
+        if donors.metric[b, j, SCALE] > 0:
+            pool.place[columns] = j
+            columns += 1
+    continuous = columns
+    for j in range(len(donors.given)):
+        if donors.metric[b, j, SCALE] == 0 and donors.metric[b, j, JUMP] > 0:
+            pool.place[columns] = j
+            columns += 1
+
+    for c in range(columns):
+        j = unsigned(pool.place[c])
+        pool.column[c] = donors.given[j]
+        for part in range(3):
+            pool.metric[c, part] = donors.metric[b, j, part]
+        scale, low, high = pool.metric[c, SCALE], np.inf, -np.inf
+        for e in range(present):
+            z = scaled(donors.z[j, unsigned(pool.number[e])], scale)
+            pool.z[e, c], low, high = z, min(low, z), max(high, z)
+        pool.low[c], pool.high[c] = low - _MARGIN, high + _MARGIN
+    return Size(present, continuous, columns)
+
+
+@borrowing
+def _scale_histories(pool: Pool, size: Size, sheet: Sheet, histories: Floats, first: int) -> bool:
+    """Put the histories into `sheet.near`, in the units of their costs. Return whether any is an outlier."""
+    length, moved = histories.shape[1], filled(0.0)
+    for c in range(size.continuous):
+        x = load_at(histories, c * length + first) * pool.metric[c, SCALE]
+        near = clip(x, pool.low[c], pool.high[c])
+        store(sheet.near, c, near)
+        moved = moved + (x - near) * (x - near)
+    for c in range(size.continuous, size.columns):
+        store(sheet.near, c, load_at(histories, c * length + first))
+    if not any_positive(moved):
+        return False
+    for c in range(size.continuous):
+        x = clip(load_at(histories, c * length + first) * pool.metric[c, SCALE], -LARGEST, LARGEST)
+        store(sheet.excess, c, (x - load(sheet.near, c)) * 2.0)
+    return True
+
+
+@borrowing
+def _costs(pool: Pool, size: Size, sheet: Sheet, outliers: bool) -> Lanes:
+    """Put each donor's cost into `sheet.total`, and return the least."""
+    least = filled(np.inf)
+    for e in range(size.donors):
+        cost = filled(pool.base_cost[e])
+        for c in range(size.continuous):
+            distance = load(sheet.near, c) - pool.z[e, c]
+            cost = cost + distance * distance
+        if outliers:  # (x - z)^2 = (near - z)^2 + (near - z) excess + a term without z.
+            for c in range(size.continuous):
+                cost = cost + (load(sheet.near, c) - pool.z[e, c]) * load(sheet.excess, c)
+        for c in range(size.continuous, size.columns):
+            difference = load(sheet.near, c) - pool.z[e, unsigned(c)]
+            steps = if_less(difference, 0.0, 0.0 - difference, difference)
+            differs = if_less(steps, 1.0, steps, 1.0)
+            cost = cost + differs * pool.metric[unsigned(c), JUMP] + steps * pool.metric[unsigned(c), SLOPE]
+        store(sheet.total, e, cost)
+        least = if_less(cost, least, cost, least)
+    return least
+
+
+@borrowing
+def weigh(pool: Pool, size: Size, sheet: Sheet, histories: Floats, first: int) -> tuple[Lanes, Lanes]:
+    """Weigh the pool for `WIDTH` of the `histories` (columns, any), from number `first` on.
+
+    The weights are taken relative to the largest, and left in `sheet.total` as running totals.
+    Returns the weighted mean of y, and the least cost.
+    """
+    least = _costs(pool, size, sheet, _scale_histories(pool, size, sheet, histories, first))
+    total = total_y = filled(0.0)
+    for e in range(size.donors):
+        weight = exp_minus(load(sheet.total, e) - least)
+        total, total_y = total + weight, total_y + weight * pool.y[e]
+        store(sheet.total, e, total)
+    return total_y / total, least
