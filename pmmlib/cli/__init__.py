@@ -1,9 +1,10 @@
 """The `pmmlib` command: section 6's analysis without Python. Start reading at `program.py`.
 
-the words typed    flags, values, parsing       These load no NumPy, so that --help answers at once.
-the commands       analyze, patterns            They read `inputs`; analyze runs a `trial` or one `sample`.
-what comes out     report, tables, figures, page, folder
-the terminal       terminal, wording, interrupts
+- The words typed: `flags`, `values` and `parsing`. These load no NumPy, so that --help answers at once.
+- The commands: `analyze` and `patterns`, which both read `inputs`.
+- An analysis: `trial` or `sample`, with `assumptions`, `defaults` and `tipping`.
+- What comes out: `report`, `tables`, `figures`, `page` with its `markup`, and the `folder` of --out.
+- The terminal: `terminal`, `wording` and `interrupts`.
 """
 
 from collections.abc import Sequence

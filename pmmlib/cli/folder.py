@@ -12,22 +12,43 @@ from pmmlib.base.errors import DataWarning, InputError
 from pmmlib.cli import figures
 from pmmlib.cli.page import page
 from pmmlib.cli.report import Report
+from pmmlib.cli.tables import as_csv
+from pmmlib.cli.tipping import table as tipping_table
 
 
-def file_names(table: str) -> list[str]:
-    """The files of a run whose main table is "effects" or "means"."""
-    pictures = dict.fromkeys([table, "means", "patterns", "imputations"])
-    return [f"{table}.csv", *(f"{name}.png" for name in pictures), "report.html"]
+def file_names(trial: bool = True, tipping: bool = False, imputations: bool = False) -> list[str]:
+    """The files of a run on a trial or one sample, with or without tipping points and imputations."""
+    names = ["report.html", "means.csv", "means.png", "patterns.png", "imputations.png"]
+    if trial:
+        names += ["effects.csv", "effects.png"]
+    if tipping:
+        names += ["tipping.csv", "tipping.png"]
+    if imputations:
+        names += ["imputations.csv"]
+    return names
 
 
 def contents(report: Report, command: str, warned: Sequence[str]) -> dict[str, bytes]:
     """The contents of every output file, by name."""
-    images, csv = figures.draw(report), report.csv()
+    if report.means is None:
+        tables = {"means": report.csv()}
+    else:
+        tables = {"effects": report.csv(), "means": as_csv(report.means)}
+    if report.tipping:
+        tables["tipping"] = as_csv(tipping_table(report.tipping))
+    if report.imputations is not None:
+        tables["imputations"] = as_csv(report.imputations)
+    images = figures.draw(report)
     return {
-        f"{next(iter(images))}.csv": csv.encode("ascii" if csv.isascii() else "utf-8-sig"),  # Excel needs the mark.
+        **{f"{name}.csv": _for_excel(text) for name, text in tables.items()},
         **{f"{name}.png": image for name, image in images.items()},
         "report.html": page(report, images, command, warned).encode(),
     }
+
+
+def _for_excel(csv: str) -> bytes:
+    """Excel reads UTF-8 only after a byte-order mark."""
+    return csv.encode("ascii" if csv.isascii() else "utf-8-sig")
 
 
 @contextmanager
@@ -60,7 +81,7 @@ def check_folder(folder: Path, names: Sequence[str], source: Path | None) -> Non
                 raise InputError(f"{str(target)!r} is a folder, where a file is to go. Choose another --out.")
             if source is not None and target.exists() and os.path.exists(source) and target.samefile(source):
                 raise InputError(f"{str(target)!r} is the input, which is never replaced. Choose another --out.")
-    others = sorted({*file_names("effects"), *file_names("means")} - {*names})
+    others = sorted(set(file_names(tipping=True, imputations=True)) - set(names))
     if stale := [name for name in others if (folder / name).exists()]:
         warnings.warn(f"This run does not replace {', '.join(stale)} in {str(folder)!r}.", DataWarning, stacklevel=2)
 

@@ -8,11 +8,12 @@ import pandas as pd
 
 from pmmlib import datasets
 from pmmlib.base import arguments
+from pmmlib.base.errors import InputError
 from pmmlib.cli.flags import UsageError
 from pmmlib.files.cells import fold
 from pmmlib.files.reading import read_trial
 
-_READING = "arm id time value baseline covariates categorical levels decimal encoding sheet header"
+_READING = "arm id time value covariates categorical levels decimal encoding sheet header"
 
 
 class Data(NamedTuple):
@@ -21,11 +22,11 @@ class Data(NamedTuple):
     wide: pd.DataFrame
     covariates: list[Any]
     visits: list[Any]
+    baseline: Any = None  # As `treatment_effects` takes it: a column, False for none, or None if nothing was said.
 
-    @property
-    def pattern_columns(self) -> list[Any]:
-        """The columns that make up a pattern. Complete covariates would only lengthen it."""
-        return [name for name in self.covariates if self.wide[name].isna().any()] + self.visits
+    def pattern_columns(self, visits: list[Any]) -> list[Any]:
+        """The columns that make up a pattern over these visits. Complete covariates would only lengthen it."""
+        return [name for name in self.covariates if self.wide[name].isna().any()] + visits
 
 
 def match(what: str, name: str | None, options: Iterable[Any]) -> Any:
@@ -47,17 +48,30 @@ def read(args: Namespace) -> Data:
     if args.file is None:
         wide = datasets.simulate_trial()
         return Data(wide, [], wide.columns.drop(args.arm).tolist())
+    if fold(args.baseline) not in ("none", "false"):
+        return _read_file(args, False if args.no_baseline else args.baseline)
+    try:  # Such a word says that there is no baseline, unless a column has that name.
+        return _read_file(args, args.baseline)
+    except InputError as error:
+        if f"no column {args.baseline!r}" not in str(error):
+            raise
+    return _read_file(args, False)
+
+
+def _read_file(args: Namespace, baseline: Any) -> Data:
     missing = _merged(args.missing)
     if None in missing and len(missing) > 1:
         raise UsageError("Give --missing either for all columns or by column, not both.")
     visits = args.visits
-    if args.time is None and len(visits) > 1 and fold(visits[0]) == fold(args.baseline):
+    if args.time is None and len(visits) > 1 and baseline and fold(visits[0]) == fold(baseline):
         visits = visits[1:]  # The first of --visits was named as the baseline too.
     covariates = set(map(fold, args.covariates + args.categorical))  # One of them may be the cluster too.
-    keep = [name for name in (args.cluster, args.reason) if name is not None and fold(name) not in covariates]
+    labels = {fold(name): name for name in (args.cluster, args.reason, args.at) if name is not None}
+    keep = [name for folded, name in labels.items() if folded not in covariates]
     wide = read_trial(
         args.file,
         visits=visits,
+        baseline=baseline or None,
         keep=keep,
         where=_merged(args.where),
         missing=missing.get(None, missing),
@@ -66,7 +80,7 @@ def read(args: Namespace) -> Data:
     if wide.index.name is None:  # No identifier: number the patients as people count.
         wide.index += 1
     visits = wide.attrs["visits"]
-    return Data(wide, [name for name in wide if name not in [args.arm, *keep, *visits]], visits)
+    return Data(wide, [name for name in wide if name not in [args.arm, *keep, *visits]], visits, baseline)
 
 
 def _merged(pairs: Iterable[tuple[Any, list[str]]]) -> dict[Any, list[str]]:

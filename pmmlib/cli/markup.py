@@ -56,9 +56,9 @@ def table(frame: pd.DataFrame) -> str:
     return f"<div><table><thead>{row('th', texts.columns)}</thead>{body}</table></div>"
 
 
-def folded(summary: str, frame: pd.DataFrame) -> str:
-    """A table that opens on a click."""
-    return f"<details>{tag('summary', summary)}{table(frame)}</details>"
+def folded(summary: str, frame: pd.DataFrame, opened: bool = False) -> str:
+    """A table that opens and closes on a click."""
+    return f"<details{' open' if opened else ''}>{tag('summary', summary)}{table(frame)}</details>"
 
 
 def worst_first(summary: str, frame: pd.DataFrame) -> str:

@@ -11,7 +11,7 @@ from typing import NoReturn
 from pmmlib import __version__
 from pmmlib.base.limits import MAX_REPEATS
 from pmmlib.cli import values
-from pmmlib.cli.flags import COMMANDS, FLAGS, GROUPS, NEEDS, UsageError, argument
+from pmmlib.cli.flags import CLASHES, COMMANDS, FLAGS, GROUPS, NEEDS, UsageError, argument
 
 _LAYOUTS = "--visits A,B,C | --id COL --time COL --value COL"
 
@@ -87,11 +87,16 @@ def _check_together(args: Namespace) -> None:
     def given(flag: str) -> bool:
         return getattr(args, argument(flag)) != FLAGS[flag].get("default")
 
-    for flag, needed in NEEDS.items():
-        if given(flag) and not given(needed):
-            raise UsageError(f"{flag} needs {needed}. Add that, or leave {flag} out.")
-    if given("--simultaneous") and given("--method"):
-        raise UsageError("--simultaneous intervals have a method of their own. Leave --method out.")
+    for flag, needed in NEEDS:
+        if given(flag) and not any(map(given, needed)):
+            raise UsageError(f"{flag} needs {' or '.join(needed)}. Add that, or leave {flag} out.")
+    for flag, other, why in CLASHES:
+        if given(flag) and given(other):
+            raise UsageError(f"{why} Leave {other} out.")
+    if given("--tipping-point") and not any(args.tipping_point):
+        raise UsageError("--tipping-point needs a delta other than zero, as in --tipping-point 0:10:2.")
+    if given("--imputations") and not 1 <= args.imputations <= MAX_REPEATS:
+        raise UsageError(f"--imputations must be from 1 to {MAX_REPEATS:,}; 100 is usual.")
     if max(args.draws, args.replicates) > MAX_REPEATS:
         raise UsageError(f"--draws and --replicates can each be at most {MAX_REPEATS:,}.")
     if args.command == "analyze" and not (args.visits or args.time or args.value):

@@ -1,76 +1,71 @@
-"""`pmmlib patterns`: who misses what, and which restrictions have donors."""
+"""`pmmlib patterns`: who misses what, and which restrictions and strategies have donors."""
 
 import sys
-import textwrap
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pmmlib.base.errors import NoDonorsError
+from pmmlib.base.errors import InputError
 from pmmlib.base.patterns import spell
 from pmmlib.base.table import Table
-from pmmlib.base.text import printable
-from pmmlib.cli.inputs import match, read
-from pmmlib.cli.tables import as_text
+from pmmlib.cli.assumptions import starting_at
+from pmmlib.cli.inputs import Data, match, read
+from pmmlib.cli.tables import as_text, wrapped
 from pmmlib.cli.terminal import write
 from pmmlib.cli.wording import reword
 from pmmlib.donors.arm import Arm
 from pmmlib.donors.plan import Options, Plan
-from pmmlib.donors.restrictions import AvailableCase, Gaps, as_restriction
+from pmmlib.donors.restrictions import Gaps, as_restriction
 from pmmlib.files.cells import listing
-from pmmlib.trials.columns import with_binary_visits
-from pmmlib.trials.events import after_dropout
-from pmmlib.trials.strategies import STRATEGIES, Pools
-from pmmlib.trials.trial import arm_names
+from pmmlib.surrogates import surrogate_named
+from pmmlib.trials.analysis import Analysis, Imputation
+from pmmlib.trials.columns import Columns, find_columns
+from pmmlib.trials.strategies import STRATEGIES, Strategy
+from pmmlib.trials.trial import Trial, arm_names
+
+Planner = Callable[[Gaps], list[Plan]]
+"""Makes one restriction's plans under a --gaps option, or raises the error that an analysis would."""
+_GAPS: dict[str, Gaps] = {"no --gaps": None, "--gaps fill": "fill", "--gaps nearest": "nearest"}
 
 
 def show_patterns(args: Namespace) -> None:
-    data = read(args)
-    wide, visits, columns = data.wide, data.visits, data.pattern_columns
-    table = Table(np.where(wide[columns].isna(), np.nan, 0), pd.Index(columns), wide.index, (None,) * len(columns))
-    names = [] if args.arm is None else arm_names(wide[args.arm])
-    arms = [Arm(table, np.flatnonzero(wide[args.arm] == name), name) for name in names] or [Arm(table)]
-    control = None if args.control is None else arms[names.index(match("arm", args.control, names))]
-    binary = isinstance(with_binary_visits(wide, visits)[visits[-1]].dtype, pd.CategoricalDtype)
-    refusals: dict[str, str] = {}
+    """Print each arm's patterns, and what they support."""
+    data, roles = read(args), None
+    if args.arm is not None:
+        roles = find_columns(data.wide, args.arm, data.visits, data.baseline, data.covariates, args.outcome, [])
+    visits = roles.visits if roles else data.visits
+    columns = data.pattern_columns(visits)
+    table = _gaps_only(data.wide, columns)
+    arms = [Arm(table)] if args.arm is None else _arms(table, data.wide[args.arm])
 
-    def support(name: str, gaps: Gaps) -> str:
-        options, strategy = Options(None, gaps, len(columns) - len(visits)), STRATEGIES.get(name)
-        shifted = strategy is not None and strategy.needs_gap
-        try:  # J2R and CIR shift the outcome by the gap between the arms, which they estimate under AC.
-            if strategy is None:
-                plans = [Plan(table, arm, as_restriction(name), options) for arm in arms]
-            else:
-                plans = [
-                    Plan(table, arm, after_dropout(strategy, arm, Pools(control), options), options) for arm in arms
-                ]
-            plans += [Plan(table, arm, AvailableCase(), options) for arm in arms if shifted]
-        except NoDonorsError as error:
-            refusals.setdefault(name, reword(str(error)))
-            return "no"
-        donors = [len(step.donors) for plan in plans for chain in plan.chains for step in chain.steps()]
-        return "no" if shifted and binary else f"yes ({min(donors):,})" if donors else "yes"
+    planners: dict[str, Planner] = {
+        name: partial(_restriction_plans, name, table, arms, len(columns) - len(visits))
+        for name in _restrictions(len(columns))
+    }
+    notes = [reword(remark.text) for remark in roles.remarks] if roles else []
+    if roles and len(arms) > 1:
+        control = match("arm", args.control, [arm.name for arm in arms])
+        at = match("column", args.at, data.wide)
+        for name, strategy in STRATEGIES.items():
+            if not _lacks(strategy, args):
+                planners[name] = partial(_strategy_plans, strategy, data, roles, control, at)
+        notes += _hints(args)
+    answers, refusals = _support(planners)
+    # NC's refusal says what would work for all the paper's restrictions, unless not even AC does.
+    explained = ["AC"] if "AC" in refusals else ["NC", *STRATEGIES]
+    notes[:0] = dict.fromkeys(refusals[name] for name in explained if name in refusals)
 
-    nearest = [f"{k or ''}NC" for k in range(max(min(len(columns) - 2, 9), 3), -1, -1)]
-    gaps: dict[str, Gaps] = {"no --gaps": None, "--gaps fill": "fill", "--gaps nearest": "nearest"}
-    answers = [
-        {"restriction": name} | {heading: support(name, option) for heading, option in gaps.items()}
-        for name in ["AC", "CC", *nearest, *(["CR", "J2R", "CIR"] if control else [])]
-    ]
-    notes = [refusals.get("AC") or refusals.get("NC", "")]
-    if len(arms) > 1 and control is None:
-        notes.append("Add --control NAME to check CR, J2R and CIR too.")
     lines = [
-        textwrap.fill(
-            f"Patients with each pattern (1 = observed, 0 = missing) of {listing(columns, len(columns))}", 110
-        ),
+        wrapped(f"Patients with each pattern (1 = observed, 0 = missing) of {listing(columns, len(columns))}"),
         as_text(pattern_counts(arms)),
         "",
         "Restrictions that these data support (in brackets, the fewest donors of any step)",
-        as_text(pd.DataFrame(answers)),
-        *(f"\n{textwrap.fill(printable(note), 110, break_on_hyphens=False)}" for note in notes if note),
+        as_text(answers),
+        *(f"\n{wrapped(note)}" for note in notes),
     ]
     write("\n".join(lines) + "\n", sys.stdout)
 
@@ -81,3 +76,66 @@ def pattern_counts(arms: Sequence[Arm]) -> pd.DataFrame:
     counts = pd.DataFrame(sizes).fillna(0).astype(int).sort_index(ascending=False)
     counts.loc["total"] = counts.sum()
     return counts.reset_index(names="pattern", allow_duplicates=True)
+
+
+def _gaps_only(wide: pd.DataFrame, columns: list[Any]) -> Table:
+    """A table that holds only what is missing, so that even data that no analysis would take can be shown."""
+    return Table(np.where(wide[columns].isna(), np.nan, 0), pd.Index(columns), wide.index, (None,) * len(columns))
+
+
+def _arms(table: Table, labels: pd.Series) -> list[Arm]:
+    return [Arm(table, np.flatnonzero(labels == name), name) for name in arm_names(labels)]
+
+
+def _restrictions(columns: int) -> list[str]:
+    """AC, CC and the kNC, from the widest that can differ from AC (within 3NC to 9NC) down to NC."""
+    widest = min(max(columns - 2, 3), 9)
+    return ["AC", "CC", *(f"{k}NC" for k in range(widest, 0, -1)), "NC"]
+
+
+def _restriction_plans(name: str, table: Table, arms: list[Arm], covariates: int, gaps: Gaps) -> list[Plan]:
+    return [Plan(table, arm, as_restriction(name), Options(None, gaps, covariates)) for arm in arms]
+
+
+def _strategy_plans(
+    strategy: type[Strategy], data: Data, roles: Columns, control: Any, at: Any, gaps: Gaps
+) -> list[Plan]:
+    """A strategy depends on the outcome's kind and on the events too, so it is planned as `analyze` would."""
+    responder = "value > 0" if strategy.counts_as_failure else None  # Any rule will do: the donors are the same.
+    if responder and roles.changes and not roles.has_baseline:
+        responder = "change > 0"
+    trial = Trial(data.wide, roles, control, "difference", responder)
+    imputation = Imputation(surrogate_named("kde"), Options(None, gaps, len(roles.covariates)), draws=1)
+    return Analysis(trial, starting_at(strategy.name, at), imputation).plans
+
+
+def _lacks(strategy: type[Strategy], args: Namespace) -> str | None:
+    """The flag without which a strategy cannot be checked."""
+    if strategy.needs_control and args.control is None:
+        return "--control NAME"
+    return "--at COL" if strategy.needs_events and args.at is None else None
+
+
+def _hints(args: Namespace) -> list[str]:
+    waiting: dict[str, list[str]] = {}
+    for name, strategy in STRATEGIES.items():
+        if flag := _lacks(strategy, args):
+            waiting.setdefault(flag, []).append(name)
+    hints = [f"Add {flag} to check {', '.join(names)} too." for flag, names in waiting.items()]
+    return [" ".join([*hints, "NRI needs an outcome of 0 and 1, or a --responder rule."])]
+
+
+def _support(planners: dict[str, Planner]) -> tuple[pd.DataFrame, dict[str, str]]:
+    """A yes or no for each restriction and --gaps option, and the reason for each restriction's first no."""
+    rows, refusals = [], dict[str, str]()
+    for name, planner in planners.items():
+        row = {"restriction": name}
+        for heading, gaps in _GAPS.items():
+            try:
+                donors = [len(step.donors) for plan in planner(gaps) for chain in plan.chains for step in chain.steps()]
+                row[heading] = f"yes ({min(donors):,})" if donors else "yes"
+            except InputError as error:
+                row[heading] = "no"
+                refusals.setdefault(name, reword(str(error)))
+        rows.append(row)
+    return pd.DataFrame(rows), refusals

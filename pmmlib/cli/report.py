@@ -1,7 +1,6 @@
 """An analysis that is ready to be shown, and its form on standard output."""
 
-import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -9,32 +8,51 @@ import pandas as pd
 
 from pmmlib.base.display import in_use
 from pmmlib.base.text import printable
-from pmmlib.cli.tables import as_csv, as_text
+from pmmlib.cli import tipping
+from pmmlib.cli.tables import as_csv, as_text, wrapped
 from pmmlib.diagnostics import Diagnostics
+from pmmlib.trials.tipping import TippingPoint
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Report:
-    """An analysis, ready to be shown. The first of `plots` names the CSV."""
+    """An analysis, ready to be shown."""
 
     title: str
-    table: pd.DataFrame
+    table: pd.DataFrame  # A trial's effects, or one sample's means.
+    about_table: str = ""
+    counts: pd.DataFrame  # Each arm's patients, and its missing outcomes at each visit.
+    assumptions: list[str]  # The names of the restrictions and strategies that any patient follows.
     settings: dict[str, Any]
     notes: list[str]
     diagnostics: Diagnostics
+    kernel_check: pd.DataFrame | None
     plots: dict[str, Callable[[], "Figure"]]
+    means: pd.DataFrame | None = None  # Of a trial's arms.
+    tipping: list[TippingPoint] = field(default_factory=list)
+    imputations: pd.DataFrame | None = None
     source: dict[str, str] = field(default_factory=dict)
     simulated: bool = False
 
-    def text(self) -> str:
-        """The table with its title, settings and notes."""
-        settings = "; ".join(f"{key}={value}" for key, value in in_use(self.settings).items())
+    def text(self, warned: Sequence[str]) -> str:
+        """The table with its title, any tipping points and signs of kernel bias, the settings and the notes."""
         source = f"Data: {self.source['data']}. Patients: {self.source['patients']}."
-        footer = (textwrap.fill(printable(line), 110, subsequent_indent="  ") for line in [settings, *self.notes])
-        return "\n".join([printable(self.title), printable(source), "", as_text(self.table), "", *footer, ""])
+        settings = "; ".join(f"{key}={value}" for key, value in in_use(self.settings).items())
+        lines = [printable(self.title), printable(source), "", as_text(self.table), ""]
+        for point in self.tipping:
+            lines += [wrapped(tipping.finding(point)), as_text(tipping.line(point)), ""]
+            if both_arms := tipping.p_values(point):
+                heading, table = both_arms
+                lines += [wrapped(heading), as_text(table), ""]
+        if self.kernel_check is not None and (biased := self.kernel_check["biased"]).any():
+            heading = "Where the kernel seems biased (gap is kernel minus spline, in standard errors)"
+            lines += [heading, as_text(self.kernel_check[biased].drop(columns="biased")), ""]
+        footer = [settings, *self.notes, *map(tipping.explanation, self.tipping[:1])]
+        footer += [f"Warning: {line}" for line in warned]
+        return "\n".join([*lines, *map(wrapped, footer), ""])
 
     def csv(self) -> str:
         """The columns of `to_frame`."""

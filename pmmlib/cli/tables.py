@@ -1,6 +1,7 @@
 """A table as text for a terminal, and as a CSV. The user's labels stay text in both."""
 
 import re
+import textwrap
 
 import pandas as pd
 
@@ -28,9 +29,16 @@ def as_text(frame: pd.DataFrame) -> str:
         return cells(frame).map(" {}".format).to_string(index=False)
 
 
+def wrapped(sentences: str) -> str:
+    """A paragraph beside a table. No line breaks inside a flag."""
+    return textwrap.fill(printable(sentences), 110, subsequent_indent="  ", break_on_hyphens=False)
+
+
 def as_csv(frame: pd.DataFrame) -> str:
     """A table at full precision. An apostrophe keeps a spreadsheet from running a label as a formula."""
     frame = frame.copy()
     for name in frame.columns.intersection(LABELS):
-        frame[name] = ["'" + text if _FORMULA.match(text) else text for text in map(printable, frame[name])]
+        codes, labels = pd.factorize(frame[name], use_na_sentinel=False)
+        safe = ["'" + text if _FORMULA.match(text) else text for text in map(printable, labels)]
+        frame[name] = pd.Index(safe)[codes]
     return frame.to_csv(index=False, lineterminator="\n")

@@ -32,6 +32,14 @@ def write(text: str, stream: Any, encoding: str | None = None) -> None:
             raise InputError(f"Cannot write to standard output: {error.strerror}.") from error
 
 
+def streams_part() -> bool:
+    """Whether standard output and standard error are known to go to different places."""
+    try:
+        return not os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
+    except (AttributeError, OSError, ValueError):  # One of them is closed, or is no file.
+        return False
+
+
 def say(kind: str, message: str) -> None:
     """One line on standard error: an error, a warning or a note."""
     write(f"pmmlib: {kind}: {printable(message)}\n", sys.stderr)

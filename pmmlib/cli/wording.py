@@ -10,15 +10,16 @@ from pmmlib.cli.flags import FLAGS, argument
 
 # A label in quotes is the user's own, and is never changed. The apostrophe in "a patient's" opens no quotation.
 _QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
-_NAME = "|".join(map(argument, FLAGS))
-_VALUE = "|".join([_QUOTED, r"\[[^]]*]", r"\{[^}]*}", r"\d+(?!\w|\.\w)"])
+_FLAG_OF = {argument(flag).removeprefix("no_"): flag for flag in reversed(FLAGS)} | {"by": "--tipping-by"}
+_NAME = "|".join(_FLAG_OF)
+_NUMBER = r"-?\d+(?:\.\d+)?(?!\w|\.\w)"
+_VALUE = "|".join([_QUOTED, r"\[[^]]*]", r"\{[^}]*}", r"\([^)]*\)", _NUMBER, r"(?:True|False)\b"])
+_SENTENCE_START = r"(?:^|(?<=[.:;]\ ))"
 _MENTION = re.compile(
     rf"""{_QUOTED}
-    | (?<![\w/.-]) (?P<name>{_NAME})
-      (?: =(?P<value>{_VALUE})                    # gaps='fill'
-        | =(?!\w)                                 # where=
-        | (?=\ must\ |\ cannot\ be\ |\ repeats\ )  # draws must be
-      )""",
+    | {_SENTENCE_START} (?P<subject>{_NAME}) (?=\ must\ |\ cannot\ be\ |\ repeats\ )  # draws must be
+    | (?<![\w/.-]) (?P<name>{_NAME}) = (?: (?P<value>{_VALUE}) | (?!\w) )             # gaps='fill', or where=
+    """,
     re.VERBOSE,
 )
 _SENTENCE = re.compile(rf"(?:{_QUOTED}|.)+?(?:[.;?](?= )|$)", re.DOTALL)
@@ -40,14 +41,17 @@ def _needs_python(sentence: str) -> bool:
 
 def _as_flag(mention: re.Match[str]) -> str:
     """One mention of an argument, as the user would type it."""
-    if not mention["name"]:
+    name = mention["name"] or mention["subject"]
+    if not name:
         return mention[0]
-    flag = "--" + mention["name"].replace("_", "-")
+    flag = _FLAG_OF[name]
     try:
         value = ast.literal_eval(mention["value"] or "...")
     except (ValueError, SyntaxError):
         return flag
-    if value in (..., [...]):
+    if value is False:
+        return "--no-" + name.replace("_", "-")
+    if value is True or value in (..., [...]):
         return flag
     if isinstance(value, dict):
         return " ".join(f"{flag} {_for_shell(f'{key}={_as_text(item)}')}" for key, item in value.items())
@@ -55,7 +59,11 @@ def _as_flag(mention: re.Match[str]) -> str:
 
 
 def _as_text(value: Any) -> str:
-    return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    """A value, or a list in which None is a blank and an item with a comma stands in double quotes."""
+    if not isinstance(value, list | tuple):
+        return str(value)
+    items = ["" if item is None else str(item) for item in value]
+    return ",".join(f'"{item}"' if "," in item else item for item in items)
 
 
 def _for_shell(text: str) -> str:

@@ -341,7 +341,7 @@ def test_out_writes_a_report_in_which_labels_stay_text(run, wide):
     command = f"analyze {path} --arm arm --visits -1,0,8 {QUICK} --restrictions AC --control =1+1 --seed 31"
     status, out, err = run(f"{command} --format csv --out new/results")
     folder = Path("new/results")
-    assert status == 0 and sorted(os.listdir(folder)) == sorted(file_names("effects"))
+    assert status == 0 and sorted(os.listdir(folder)) == sorted(file_names())
     assert (folder / "effects.csv").read_bytes() == out.encode("utf-8-sig")
     cells = pd.read_csv(io.StringIO(out), dtype=str)
     assert {*cells["treatment"], *cells["control"]} == {"'=1+1", labels[1], "'-2+3", "'@a\\x1b[2J薬"}
@@ -363,7 +363,7 @@ def test_out_for_one_complete_sample_names_what_it_leaves(run, no_figures):
     run(f"{TRIAL} --out results")
     status, _, err = run(f"analyze wide.csv --visits -1,0 {QUICK} --out results")
     assert status == 0 and "does not replace effects.csv, effects.png" in err
-    assert set(os.listdir("results")) == {"effects.csv", "effects.png", *file_names("means")}
+    assert set(os.listdir("results")) == {"effects.csv", "effects.png", *file_names(trial=False)}
     assert "Nothing is missing, so nothing was imputed." in Page("results/report.html").texts
 
 
@@ -452,8 +452,8 @@ def test_the_manual_names_every_flag_and_no_other():
 
 
 def test_the_manuals_examples_run(run):
-    lines = [line for block in re.findall(r"```sh\n(.*?)```", MANUAL, re.DOTALL) for line in block.splitlines() if line]
-    for line in lines:
+    blocks = re.findall(r"```sh\n(.*?)```", MANUAL.replace("\\\n", ""), re.DOTALL)
+    for line in filter(None, "".join(blocks).splitlines()):
         program, *words = shlex.split(line.partition(" > ")[0])
         if program == "python":
             exec(words[1], {})

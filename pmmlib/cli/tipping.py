@@ -1,0 +1,124 @@
+"""--tipping-point: each comparison's tipping point at the last visit, under the first restriction."""
+
+from argparse import Namespace
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from pmmlib.cli.flags import UsageError
+from pmmlib.trials.effects import Effects
+from pmmlib.trials.tipping import TippingPoint, tipping_point
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def check_flags(args: Namespace) -> None:
+    """Refuse, before the wait, a grid that would be laid over a shift of its own kind."""
+    if not args.tipping_point:
+        return
+    if args.tipping_by == "tilt":
+        clashes = {"--tilt": args.tilt, "--carry": args.carry}
+    else:  # --reason-delta belongs to the restriction by reason, which is the first only if it is alone.
+        clashes = {"--delta": args.delta, "--reason-delta": args.reason_delta and not args.restrictions}
+    for flag, given in clashes.items():
+        if given:
+            raise UsageError(f"--tipping-point tries {args.tipping_by or 'delta'}s of its own. Leave {flag} out.")
+
+
+def find(args: Namespace, effects: Effects) -> list[TippingPoint]:
+    """A tipping point for each pair of arms that `effects` compares."""
+    names = effects.trial.names
+    return [
+        tipping_point(
+            effects,
+            args.tipping_point,
+            args.control_deltas,
+            treatment=names[treatment],
+            control=names[control],
+            carry=args.carry,
+            by=args.tipping_by,
+            n_jobs=args.n_jobs,
+        )
+        for treatment, control in effects.trial.pairs
+    ]
+
+
+def finding(point: TippingPoint) -> str:
+    """A tipping point as a sentence."""
+    about, grid = point.settings, _control_left_alone(point)
+    by, null, treatment, deltas = about["by"], about["null"], about["treatment"], grid["delta"]
+    if grid["estimate"].nunique() == 1:
+        found = f"does not move, since the {by}s reach no drawn value in {treatment}"
+    elif point.delta is None:
+        found = f"does not reach {null:g} for {by}s from {deltas.min():g} to {deltas.max():g} in {treatment}"
+        found += ". They move the effect away from it, so try the other sign" * _only_moves_away(grid, null)
+    elif point.delta == 0:
+        found = f"includes {null:g} already, with no {by}"
+    else:
+        found = f"reaches {null:g} at a {by} of {point.delta:.3g} in {treatment}"
+    return (
+        f"Tipping point of {treatment} against {about['control']} at visit {about['visit']}, under "
+        f"{about['restrictions']}: the {100 * about['level']:g}% interval {found}."
+    )
+
+
+def _control_left_alone(point: TippingPoint) -> pd.DataFrame:
+    grid = point.to_frame()
+    return grid[grid["control_delta"] == 0].drop(columns="control_delta")
+
+
+def _only_moves_away(grid: pd.DataFrame, null: float) -> bool:
+    """Whether every delta puts the estimate further from the null value, on the side where it began."""
+    offsets = grid.set_index("delta")["estimate"] - null
+    return bool((offsets / offsets[0.0] >= 1).all())
+
+
+def explanation(point: TippingPoint) -> str:
+    """What the numbers on a grid mean."""
+    if point.settings["by"] == "delta":
+        meaning = "A delta is added to the arm's imputed values."
+    else:
+        meaning = (
+            "A tilt t multiplies each donor's weight by exp(t x its value), and so a binary event's odds by exp(t)."
+        )
+    return f"{meaning} The intervals are for this visit alone. Tipping points are an extension of the paper."
+
+
+def line(point: TippingPoint) -> pd.DataFrame:
+    """The effect for each of the treatment's deltas, with the control left alone."""
+    rows = _control_left_alone(point)
+    return rows.assign(delta=rows["delta"].map("{:g}".format)).rename(columns={"delta": point.settings["by"]})
+
+
+def p_values(point: TippingPoint) -> tuple[str, pd.DataFrame] | None:
+    """The p-values over both arms' deltas, with their heading. None if the control has no deltas."""
+    about = point.settings
+    table = point.to_frame().pivot(index="delta", columns="control_delta", values="p_value")
+    if table.shape[1] == 1:
+        return None
+    heading = f"p-values, by the {about['by']} in {about['treatment']} (rows) and in {about['control']} (columns)"
+    return heading, table.rename(index="{:g}".format, columns="{:g}".format).reset_index(names=about["by"])
+
+
+def table(points: list[TippingPoint]) -> pd.DataFrame:
+    """Every grid point of every comparison, for tipping.csv."""
+    frames = []
+    for point in points:
+        about, grid = point.settings, point.to_frame()
+        labels = {"restriction": about["restrictions"]}
+        labels |= {name: about[name] for name in ("treatment", "control", "visit", "by", "null")}
+        frames.append(pd.DataFrame(labels, grid.index).join(grid).assign(tipping_point=point.delta))
+    return pd.concat(frames, ignore_index=True)
+
+
+def plot(points: list[TippingPoint]) -> "Figure":
+    """A panel for each comparison."""
+    if len(points) == 1:
+        return points[0].plot()
+    import matplotlib.pyplot as plt
+
+    figure, panels = plt.subplots(len(points), figsize=(6.4, 3.8 * len(points)), layout="constrained")
+    for point, panel in zip(points, panels, strict=True):
+        point.plot(panel)
+    return figure
