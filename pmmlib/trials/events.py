@@ -15,7 +15,7 @@ from pmmlib.base.arrays import Bools, Ints
 from pmmlib.base.errors import InputError
 from pmmlib.base.patterns import last_seen
 from pmmlib.donors.arm import Arm
-from pmmlib.donors.plan import Group, Options
+from pmmlib.donors.plan import Group
 from pmmlib.donors.restrictions import AvailableCase, Restriction
 from pmmlib.trials.remarks import Remark, warning
 from pmmlib.trials.strategies import Assumption, ByReason, Pools, Strategy, as_assumption
@@ -150,12 +150,6 @@ class Events:
                 close = difflib.get_close_matches(str(reason), given, n=1)
                 hint = f"Did you mean {given[close[0]]!r}?" if close else f"It holds {list(given.values())[:10]}."
                 yield warning(f"Nobody has the reason {reason!r} in column {rule.column!r}, so it does nothing. {hint}")
-
-
-def after_dropout(strategy: type[Strategy], arm: Arm, pools: Pools, options: Options) -> list[Group]:
-    """An arm's patients under one strategy, each with dropout as the event."""
-    dropout = np.repeat(np.maximum(last_seen(arm.observed), options.covariates), arm.sizes)
-    return _grouped(strategy, np.concatenate(arm.members), dropout, dropout, pools)
 
 
 def _grouped(strategy: type[Strategy], rows: Ints, start: Ints, dropout: Ints, pools: Pools) -> list[Group]:
