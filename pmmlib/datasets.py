@@ -6,7 +6,6 @@ SHA-256.
 """
 
 import os
-import threading
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -50,7 +49,6 @@ class _Source:
 
 
 _HOST = "https://raw.githubusercontent.com"
-_DOWNLOAD_SECONDS = 4.0
 _PANSS = _Source(
     "panss",
     "cran/FLIM",
@@ -112,6 +110,8 @@ def _locate(source: _Source) -> Path:
     """The first intact copy of the file, downloading one if need be."""
     import pooch
 
+    from pmmlib.base.download import download
+
     cache = Path(pooch.os_cache("pmmlib"))
     own = os.environ.get("PMMLIB_DATA")
     problems = []
@@ -125,7 +125,7 @@ def _locate(source: _Source) -> Path:
             return path
     if os.environ.get("PMMLIB_OFFLINE", "") not in ("", "0"):
         problems.append("PMMLIB_OFFLINE forbids a download")
-    elif failure := _download(source, cache):
+    elif failure := download(source.url, cache / source.file, source.sha256):
         problems.append(f"the download failed ({failure})")
     else:
         return cache / source.file
@@ -133,29 +133,6 @@ def _locate(source: _Source) -> Path:
         f"Cannot get {source.file}: {'; '.join(problems)}. Download {source.url} into a folder and set the "
         "environment variable PMMLIB_DATA to that folder, or use pmmlib.datasets.simulate_trial()."
     )
-
-
-def _download(source: _Source, cache: Path) -> str | None:
-    """Put the checked file in the cache and return None, or return why not.
-
-    A socket's timeout bounds neither a name look-up nor a server that trickles, so the wait is on a thread.
-    """
-    import pooch
-
-    outcome: list[str | None] = []
-
-    def fetch() -> None:
-        try:
-            store = pooch.create(cache, "", registry={source.file: source.sha256}, urls={source.file: source.url})
-            store.fetch(source.file, downloader=pooch.HTTPDownloader(timeout=2 * _DOWNLOAD_SECONDS))
-            outcome.append(None)
-        except (OSError, ValueError) as error:  # pooch reports a wrong checksum as a ValueError
-            outcome.append(f"{type(error).__name__}: {error}")
-
-    thread = threading.Thread(target=fetch, daemon=True)
-    thread.start()
-    thread.join(_DOWNLOAD_SECONDS)
-    return outcome[0] if outcome else f"no answer in {_DOWNLOAD_SECONDS:g} seconds"
 
 
 def simulated_means() -> pd.DataFrame:

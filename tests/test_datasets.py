@@ -2,7 +2,8 @@ import dataclasses
 import hashlib
 import socket
 import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,29 +13,43 @@ import pytest
 import rdata
 
 from pmmlib import datasets
+from pmmlib.base import download
 from pmmlib.base.errors import InputError
 from pmmlib.datasets import DataUnavailableError, load_panss, simulate_trial, simulated_means
 
 
 @pytest.fixture
 def remote(tmp_path, monkeypatch):
-    """A made-up panss.rda on a loopback server, and an empty cache."""
+    """A made-up panss.rda on a loopback server, and an empty cache. `mishaps` spoils the first answers, one each."""
     long = pd.DataFrame({"id": [7, 7, 3, 5], "treat": [1, 1, 2, 3], "time": [0.0, 8, 0, 0], "Y": [1, 2, 3, 4]})
     rdata.write_rda(tmp_path / "panss.rda", {"panss": long})
     state = SimpleNamespace(body=(tmp_path / "panss.rda").read_bytes(), status=200, asked=[], cache=tmp_path / "cache")
+    state.mishaps = []
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             state.asked.append(self.path)
-            self.send_response(state.status)
+            mishap = state.mishaps.pop(0) if state.mishaps else None
+            if mishap == "hangs up":
+                return
+            time.sleep(0.6 * (mishap == "late"))
+            self.send_response(503 if mishap == "busy" else state.status)
+            self.send_header("Content-Length", str(len(state.body)))
             self.end_headers()
-            self.wfile.write(state.body)
+            self.wfile.write(state.body[:5])
+            if mishap in ("cut short", "stalls"):
+                time.sleep(1.0 * (mishap == "stalls"))
+                return
+            for piece in (state.body[5:10], state.body[10:15], state.body[15:]):
+                time.sleep(0.2 * (mishap == "trickles"))
+                self.wfile.write(piece[::-1] if mishap == "garbled" else piece)
 
     source = dataclasses.replace(datasets._PANSS, sha256=hashlib.sha256(state.body).hexdigest())
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         monkeypatch.setattr(datasets, "_HOST", f"http://127.0.0.1:{server.server_port}")
         monkeypatch.setattr(datasets, "_PANSS", source)
+        monkeypatch.setattr(download, "PAUSES", (0, 0.01, 0.01))
         monkeypatch.setattr(pooch, "os_cache", lambda name: state.cache)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.delenv("PMMLIB_OFFLINE")
@@ -63,12 +78,51 @@ def test_offline_asks_nobody_and_says_how_to_get_the_data(remote, monkeypatch):
     assert not remote.asked
 
 
-@pytest.mark.parametrize(("status", "reason"), [(200, "SHA256"), (404, "404")])
+@pytest.mark.parametrize(("status", "reason"), [(200, "SHA256.*3 tries"), (503, "503.*3 tries"), (404, "404")])
 def test_bad_download_is_refused_and_not_kept(remote, status, reason):
     remote.body, remote.status = b"not the data", status
     with pytest.raises(DataUnavailableError, match=reason):
         load_panss()
     assert not list(remote.cache.iterdir())
+    assert len(remote.asked) == (1 if status == 404 else 3)
+
+
+@pytest.mark.parametrize("mishap", ["busy", "hangs up", "cut short", "garbled", "stalls"])
+def test_a_passing_fault_is_tried_again(remote, monkeypatch, mishap):
+    if mishap == "stalls":
+        monkeypatch.setattr(download, "SILENCE_SECONDS", 0.5)
+    remote.mishaps = [mishap, mishap]
+    assert len(load_panss()) == 3
+    assert len(remote.asked) == 3
+
+
+@pytest.mark.parametrize("mishap", ["late", "trickles"])
+def test_a_slow_server_gets_longer_than_a_missing_network(remote, monkeypatch, mishap):
+    monkeypatch.setattr(download, "REACH_SECONDS", 0.5)
+    remote.mishaps = [mishap]
+    assert len(load_panss()) == 3
+    assert len(remote.asked) == 1
+
+
+def test_a_name_look_up_that_hangs_is_abandoned(remote, monkeypatch):
+    released = threading.Event()
+    monkeypatch.setattr(socket, "getaddrinfo", lambda *_, **__: released.wait() and [])
+    monkeypatch.setattr(download, "PAUSES", (0,))
+    monkeypatch.setattr(download, "REACH_SECONDS", 0.2)
+    with pytest.raises(DataUnavailableError, match="no answer in 0.2 seconds"):
+        load_panss()
+    released.set()
+
+
+def test_a_server_behind_a_proxy_is_reached_through_it(remote, monkeypatch):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("http_proxy", datasets._HOST)
+        for name in ("no_proxy", "NO_PROXY"):
+            monkeypatch.delenv(name, raising=False)
+        monkeypatch.setattr(datasets, "_HOST", f"http://127.0.0.1:{closed.getsockname()[1]}")
+        assert len(load_panss()) == 3
+    assert remote.asked == [datasets._PANSS.url]
 
 
 def test_corrupt_cache_is_replaced(remote):
@@ -93,8 +147,8 @@ def test_dead_server(remote, monkeypatch, hangs):
         if hangs:
             dead.listen()
         monkeypatch.setattr(datasets, "_HOST", f"http://127.0.0.1:{dead.getsockname()[1]}")
-        monkeypatch.setattr(datasets, "_DOWNLOAD_SECONDS", 0.3)
-        with pytest.raises(DataUnavailableError, match="no answer" if hangs else "download failed"):
+        monkeypatch.setattr(download, "SILENCE_SECONDS", 0.3)
+        with pytest.raises(DataUnavailableError, match="no answer" if hangs else "ConnectionRefusedError"):
             load_panss()
 
 
