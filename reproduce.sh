@@ -10,6 +10,7 @@ usage() {
 ./reproduce.sh test [PYTEST ARGS]     run the tests
 ./reproduce.sh lab                    open the notebooks in JupyterLab
 ./reproduce.sh sweep GRID.yaml        run one notebook over a grid of parameters
+./reproduce.sh coursework             write the notebooks without solutions to build/coursework/
 ./reproduce.sh html                   write the notebooks as linked pages in build/html/
 ./reproduce.sh update [NOTEBOOK...]   rewrite the committed .ipynb and figures from the .py
 ./reproduce.sh browser [NOTEBOOK...]  check the notebooks in JupyterLab in Chromium
@@ -53,7 +54,7 @@ install() {
 command=${1:-run}
 [[ $# -eq 0 ]] || shift
 case $command in
-    run | test | lab | sweep | html | update | browser | install) ;;
+    run | test | lab | sweep | coursework | html | update | browser | install) ;;
     help | -h | --help) usage && exit ;;
     *) usage >&2 && fail "There is no command '$command'." ;;
 esac

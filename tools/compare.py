@@ -36,7 +36,7 @@ def difference(new: Path, old: Path) -> str | None:
 
 
 def _read_figure(path: Path) -> tuple[np.ndarray, list[tuple[str, list[int]]]]:
-    """The pixels, and the texts with their boxes as notebooks/support.py records them."""
+    """The pixels, and the texts with their boxes as pmmlib.course.Output records them."""
     with Image.open(path) as image:
         return np.asarray(image.convert("RGB"), dtype=np.float32), json.loads(image.info.get("lettering", "[]"))
 

@@ -1,13 +1,20 @@
 """Where the notebooks are and what they declare."""
 
 import ast
-import re
+import copy
 from pathlib import Path
+from typing import Any
 
 import jupytext
+import nbformat
 from nbformat import NotebookNode
 
 ROOT = Path(__file__).resolve().parent.parent
+METADATA = {
+    "kernelspec": {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"},
+    "language_info": {"name": "python", "pygments_lexer": "ipython3"},
+}
+"""All that a committed notebook says of itself: nothing that depends on the machine."""
 
 
 class ToolError(Exception):
@@ -34,28 +41,41 @@ def number(source: Path) -> str:
 def read_source(source: Path) -> NotebookNode:
     """The notebook that a ``.py`` file spells, with no outputs and nothing random or particular to this machine."""
     notebook = jupytext.read(source, fmt="py:percent")
-    notebook.metadata = {
-        "kernelspec": {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"},
-        "language_info": {"name": "python", "pygments_lexer": "ipython3"},
-    }
+    notebook.metadata = copy.deepcopy(METADATA)
     for index, cell in enumerate(notebook.cells):
         cell.id = f"cell-{index}"
+        cell.metadata = cell_metadata(cell)
     return notebook
+
+
+def read_twin(source: Path) -> NotebookNode:
+    """The executed ``.ipynb`` that is committed beside a ``.py`` file."""
+    twin = source.with_suffix(".ipynb")
+    if not twin.exists():
+        raise ToolError(f"{twin.name} is missing. Make it with ./reproduce.sh update {number(source)}")
+    return nbformat.read(twin, as_version=4)
+
+
+def tags(cell: NotebookNode) -> list[str]:
+    """The cell's tags, if any."""
+    return cell["metadata"].get("tags", [])
+
+
+def cell_metadata(cell: NotebookNode) -> dict[str, Any]:
+    """What a committed cell carries: its tags and title, and the marks by which JupyterLab folds it."""
+    metadata = {key: cell["metadata"][key] for key in ("tags", "title") if cell["metadata"].get(key)}
+    if "hide-input" in tags(cell) or "solution" in tags(cell):
+        metadata["jupyter"] = {"source_hidden": True}
+    if "solution" in tags(cell) and cell["cell_type"] == "code":
+        metadata["jupyter"]["outputs_hidden"] = metadata["collapsed"] = True
+    return metadata
 
 
 def parameters(notebook: NotebookNode) -> set[str]:
     """The names assigned in the cell tagged ``parameters``."""
-    cells = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", [])]
+    cells = [cell for cell in notebook.cells if "parameters" in tags(cell)]
     nodes = [node for cell in cells[:1] for node in ast.walk(ast.parse(cell.source))]
     return {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
-
-
-def solutions(notebook: NotebookNode) -> list[str]:
-    """The Python in each folded solution, in order."""
-    prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
-    folds = re.findall(r"<details>\s*<summary>\s*Solution.*?</details>", prose, flags=re.S)
-    blocks = [re.findall(r"^( *)```python\n(.*?)^ *```", fold, flags=re.S | re.M) for fold in folds]
-    return ["\n".join(re.sub(f"(?m)^{indent}", "", code) for indent, code in fold) for fold in blocks]
 
 
 def is_simulated(folder: Path) -> bool:

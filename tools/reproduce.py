@@ -7,6 +7,7 @@ from pathlib import Path
 
 from .browser import check_in_browser
 from .build import build
+from .coursework import write_coursework
 from .project import ROOT, ToolError, find_notebooks
 
 
@@ -18,13 +19,14 @@ def _parser() -> argparse.ArgumentParser:
         "run": "run notebooks and write their figures (the default)",
         "update": "run notebooks and rewrite their committed .ipynb and figures",
         "sweep": "run one notebook over a grid of parameters",
+        "coursework": "write the committed notebooks without their solutions",
         "html": "write the committed notebooks as linked pages",
         "browser": "check the committed notebooks in JupyterLab in Chromium",
     }.items():
         command = commands.add_parser(name, help=summary, description=summary)
         if name == "sweep":
             command.add_argument("grid", type=Path, metavar="GRID.yaml")
-        elif name != "html":
+        elif name not in ("coursework", "html"):
             command.add_argument("notebooks", nargs="*", metavar="NOTEBOOK", help="such as 06; all if none is named")
         if name in ("run", "update", "sweep"):
             command.add_argument("-j", "--jobs", type=int, default=argparse.SUPPRESS, help="notebooks at a time")
@@ -41,6 +43,9 @@ def _dispatch(args: argparse.Namespace, root: Path) -> bool:
         from .sweep import sweep
 
         return sweep(root, args.grid, args.jobs)
+    if args.command == "coursework":
+        write_coursework(root)
+        return True
     if args.command == "html":
         from .pages import write_pages
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from notebooks.support import COLOURS, STYLE, stamp_simulated
+from pmmlib.course import COLOURS, STYLE, stamp_simulated
 
 from .grid import check_names
 from .project import ToolError

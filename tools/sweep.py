@@ -49,7 +49,7 @@ def _digest(*parts: object) -> str:
 
 def _version(root: Path, grid: Grid) -> str:
     """Changes with the code or the data folder, so that old runs are not mistaken for new ones."""
-    code = [grid.source, *grid.source.parent.glob("support.py"), *sorted(root.glob("pmmlib/**/*.py"))]
+    code = [grid.source, *sorted(root.glob("pmmlib/**/*.py"))]
     return _digest([path.read_bytes() for path in code], grid.table, os.environ.get("PMMLIB_DATA"))
 
 

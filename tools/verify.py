@@ -12,13 +12,14 @@ from papermill.translators import PythonTranslator
 
 from .compare import difference, results
 from .execute import kernel_environment
-from .project import ROOT, is_simulated, number, parameters, read_source, solutions
+from .exercises import find_exercises
+from .project import ROOT, ToolError, is_simulated, number, parameters, read_source, read_twin, tags
 
 
 @dataclass
 class Verdict:
     errors: list[str] = field(default_factory=list)
-    """Cells and solutions that raised."""
+    """Cells that raised, and checks that passed on a starter or failed on a solution."""
     differences: list[str] = field(default_factory=list)
     """Outputs, figures and tables that are not the committed ones. Expected after a run on simulated data."""
     simulated: bool = False
@@ -31,9 +32,7 @@ def pairing_problems(source: Path) -> list[str]:
         return [f"{twin.name} is missing"]
     stored = nbformat.read(twin, as_version=4)
     problems = []
-    spelt = (
-        [(c.cell_type, c.source, c.metadata.get("tags", [])) for c in n.cells] for n in (read_source(source), stored)
-    )
+    spelt = ([_spelling(cell) for cell in notebook.cells] for notebook in (read_source(source), stored))
     for index, (ours, theirs) in enumerate(zip_longest(*spelt)):
         if ours != theirs:
             problems.append(f"{source.name} and {twin.name} disagree from cell {index} on")
@@ -47,28 +46,55 @@ def pairing_problems(source: Path) -> list[str]:
     return problems
 
 
+def _spelling(cell: nbformat.NotebookNode) -> tuple[str, str, list[str], bool]:
+    """What the two sides of a pair must agree on. A ``.py`` file cannot keep the blank lines around a cell."""
+    folded = cell.metadata.get("jupyter", {}).get("source_hidden", False)
+    return cell.cell_type, cell.source.strip(), tags(cell), folded
+
+
 def convention_problems(source: Path) -> list[str]:
     """What the notebook lacks of the parameters and exercises that all must have."""
     notebook = read_source(source)
     problems = [f"the parameters cell lacks {name}" for name in sorted({"seed", "output_dir"} - parameters(notebook))]
-    cells = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", [])]
+    cells = [cell for cell in notebook.cells if "parameters" in tags(cell)]
     seen = {parameter.name for cell in cells[:1] for parameter in PythonTranslator.inspect(cell)}
     for name in sorted(parameters(notebook) - seen):
         problems.append(f"papermill cannot read the parameter {name}: give it a line of its own, with one '='")
-    answers = solutions(notebook)
-    if len(answers) < 2:
-        problems.append(f"it needs two or more exercises with folded solutions and has {len(answers)}")
-    return problems + [f"solution {n} asserts nothing" for n, code in enumerate(answers, 1) if "assert" not in code]
+    try:
+        exercises = find_exercises(notebook, source.stem)
+    except ToolError as error:
+        return [*problems, str(error)]
+    if len(exercises) < 2:
+        problems.append(f"it needs two or more exercises and has {len(exercises)}")
+    if any("<summary>Solution" in cell.source for cell in notebook.cells):
+        problems.append("a solution is folded by hand, so the coursework would show it: tag its cell 'solution'")
+    return problems
+
+
+def _refereed(source: Path) -> nbformat.NotebookNode:
+    """The committed notebook, with each check run on the starter too. nbval compares no output of an added cell."""
+    notebook, code = read_twin(source), nbformat.v4.new_code_cell
+    for count, exercise in reversed(list(enumerate(find_exercises(notebook, source.stem), 1))):
+        on_starter = [
+            code(f"_referee = _Referee('Exercise {count}', globals())"),
+            code(notebook.cells[exercise.check].source),
+            code("_referee.expect_wrong()"),
+        ]
+        notebook.cells.insert(exercise.check + 1, code("_referee.expect_right()"))
+        notebook.cells[exercise.starter + 1 : exercise.starter + 1] = on_starter
+    prelude = [
+        f"__import__('sys').path.append({str(ROOT)!r})",
+        "from tools.referee import Referee as _Referee",
+    ]
+    notebook.cells.insert(0, code("\n".join(prelude)))
+    return notebook
 
 
 def verify(source: Path, scratch: Path) -> Verdict:
-    """Run the committed notebook and then its solutions, in one kernel, writing only to the folder ``scratch``."""
-    notebook = nbformat.read(source.with_suffix(".ipynb"), as_version=4)
-    enter = f"__import__('os').chdir({str(source.parent)!r})"
-    added = [nbformat.v4.new_code_cell(code) for code in [enter, *solutions(notebook)]]  # never run, so not compared
-    notebook.cells = [added[0], *notebook.cells, *added[1:]]
-    copy, fresh, report = scratch / f"{source.stem}.ipynb", scratch / "figures", scratch / "report.xml"
-    nbformat.write(notebook, copy)
+    """Run a copy of the committed notebook, away from the project in the folder ``scratch``, and try its checks."""
+    copy, fresh, report = scratch / "copy" / f"{source.stem}.ipynb", scratch / "figures", scratch / "report.xml"
+    copy.parent.mkdir(exist_ok=True)
+    nbformat.write(_refereed(source), copy)
 
     root = source.parent.parent
     command = [sys.executable, "-m", "pytest", str(copy), "--nbval", "--nbval-current-env", "--color=no"]

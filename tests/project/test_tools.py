@@ -32,47 +32,61 @@ import pandas as pd
 import tqdm.notebook
 
 import toy
-from support import Output
+from pmmlib.course import Output, check
 
 out = Output(output_dir, "01", simulated=toy.simulated)
 for bar in (tqdm.tqdm, tqdm.notebook.tqdm):
     list(bar(range(3)))
 warnings.warn("mind the gap")
-print(os.getcwd(), object())
+print(toy.__file__, object())
 
 # %%
 table = pd.DataFrame({"visit": [1, 2], "estimate": [toy.slope / scale, 2 * toy.slope / scale]})
 out.table(table, "effects")
 table.style
 
-# %%
+# %% tags=["hide-input"]
 fig, ax = plt.subplots()
 ax.plot([0, 1, 2], [0, toy.point, 2], "o")
 out.figure(fig, "points")
 
-# %% [markdown]
-# <details><summary>Solution</summary>
-#
-# ```python
-# assert len(table) == 2
-# ```
-# </details>
+# %% [markdown] tags=["exercise"]
+# How many rows has the table?
 
-# %% [markdown]
-# 1. Indented, in a list.
-#    <details><summary>Solution</summary>
-#
-#    ```python
-#    for answer in [toy.answer]:
-#        assert answer == 42
-#    ```
-#    </details>
+# %% tags=["starter"]
+rows = None
+
+# %% tags=["solution"]
+secret = len(table)
+rows = secret
+print("The secret is", secret)
+
+# %% tags=["check"]
+check(1, rows, 2, "Count them.")
+
+# %%
+print("The lesson goes on with", table.size)
+
+# %% [markdown] tags=["exercise"]
+# What is the answer?
+
+# %% tags=["starter"]
+answer = toy.starter
+
+# %% [markdown] tags=["solution"]
+# The secret is in the library.
+
+# %% tags=["solution"]
+answer = toy.answer
+
+# %% tags=["check"]
+check(2, answer, 42, "Ask the library.")
 """
 
 
 def set_library(root, **changes):
     """Write the module that stands for pmmlib in the toy notebook."""
-    values = {"slope": 1.5, "point": 1.0, "answer": 42, "simulated": False} | changes
+    values = {"slope": 1.5, "point": 1.0, "answer": 42, "starter": None, "simulated": False} | changes
     (root / "notebooks/toy.py").write_text("".join(f"{name} = {value}\n" for name, value in values.items()))
     shutil.rmtree(root / "notebooks/__pycache__", ignore_errors=True)
 
@@ -90,8 +104,9 @@ def edit(path, old, new):
 def original(tmp_path_factory):
     root = tmp_path_factory.mktemp("toy")
     (root / "notebooks").mkdir()
-    for name in ("support.py", "jupytext.toml"):
-        shutil.copy(ROOT / "notebooks" / name, root / "notebooks")
+    shutil.copy(ROOT / "notebooks/jupytext.toml", root / "notebooks")
+    (root / "docs").mkdir()
+    (root / "docs/reproducing.md").write_text("# Reproducing\n\nSee [the toy](../notebooks/01_toy.py).\n")
     (root / "notebooks/01_toy.py").write_text(TOY)
     set_library(root)
     assert main(["update"], root) == 0
@@ -99,7 +114,8 @@ def original(tmp_path_factory):
 
 
 @pytest.fixture
-def root(original, tmp_path):
+def root(original, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "project/notebooks"), prepend=os.pathsep)
     return shutil.copytree(original, tmp_path / "project", ignore=shutil.ignore_patterns("build"))
 
 
@@ -134,9 +150,19 @@ def test_changed_estimator_turns_outputs_and_table_red(root, source, tmp_path):
 def test_moved_point_and_wrong_solution_turn_red(root, source, tmp_path):
     set_library(root, point=1.04, answer=41)
     verdict = verify(source, tmp_path)
-    (figure,), (solution,) = verdict.differences, verdict.errors
+    (check, figure), (solution,) = verdict.differences, verdict.errors
+    assert "not right yet" in check
     assert "01_points.png changed" in figure
-    assert "answer == 42" in solution
+    assert "Exercise 2: a check fails on the solution" in solution
+
+
+def test_solved_starter_and_cell_that_leans_on_a_solution_turn_red(root, source, tmp_path):
+    set_library(root, starter=42)
+    for path in (source, source.with_suffix(".ipynb")):
+        edit(path, "table.size", "secret")
+    leaning, starter = verify(source, tmp_path).errors
+    assert "'secret' is not defined" in leaning
+    assert "Exercise 2: a check passes on the starter" in starter
 
 
 @pytest.mark.parametrize(("old", "new"), [("seed = 0", "seed = 1"), ("A toy", "Toy"), (' tags=["parameters"]', "")])
@@ -154,10 +180,55 @@ def test_unrun_cell_and_papermill_metadata_turn_red(source):
     assert "top to bottom" in unrun and "papermill" in metadata
 
 
-def test_missing_parameter_and_empty_solution_turn_red(source):
+def test_blank_lines_around_a_cell_do_not_part_the_pair(source):
+    notebook = nbformat.read(source.with_suffix(".ipynb"), as_version=4)
+    for cell in notebook.cells:
+        cell.source += "\n"
+    nbformat.write(notebook, source.with_suffix(".ipynb"))
+    assert pairing_problems(source) == []
+
+
+def test_missing_parameter_turns_red(source):
     edit(source, "seed = 0", "")
-    edit(source, "assert len(table) == 2", "table")
-    assert convention_problems(source) == ["the parameters cell lacks seed", "solution 1 asserts nothing"]
+    assert convention_problems(source) == ["the parameters cell lacks seed"]
+
+
+@pytest.mark.parametrize("tag", ["exercise", "starter", "solution", "check"])
+def test_misspelt_tag_turns_red_and_no_coursework_is_written(root, source, capsys, tag):
+    for path in (source, source.with_suffix(".ipynb")):
+        edit(path, f'"{tag}"', f'"{tag}s"')
+    assert "not part of a whole exercise" in convention_problems(source)[0]
+    assert main(["coursework"], root) == 2
+    assert "not part of a whole exercise" in capsys.readouterr().err
+    assert not (root / "build").exists()
+
+
+def test_plots_and_solutions_are_folded_for_jupyterlab(source):
+    cells = nbformat.read(source.with_suffix(".ipynb"), as_version=4).cells
+    folded = [cell.metadata.tags for cell in cells if cell.metadata.get("jupyter", {}).get("source_hidden")]
+    assert folded == [["hide-input"], ["solution"], ["solution"], ["solution"]]
+
+
+def test_coursework_has_the_lesson_and_its_links_but_no_solution(root):
+    assert main(["coursework"], root) == 0
+    folder = root / "build/coursework"
+    text = (folder / "01_toy.ipynb").read_text()
+    assert [word for word in ("secret", "toy.answer", "right.") if word in text] == []
+    for kept in ("rows = None", "check(1, rows", "image/png", "(01_toy.ipynb)", "(docs/reproducing.md)"):
+        assert kept in text
+    assert "(../01_toy.ipynb)" in (folder / "docs/reproducing.md").read_text()
+    assert not list(folder.rglob("*.py"))
+
+
+def test_coursework_is_renewed_unless_it_holds_answers(root, source, capsys):
+    handout = root / "build/coursework/01_toy.ipynb"
+    main(["coursework"], root)
+    edit(source.with_suffix(".ipynb"), "How many rows", "How many lines")
+    main(["coursework"], root)
+    assert "How many lines" in handout.read_text()
+    edit(handout, "rows = None", "rows = 2")
+    main(["coursework"], root)
+    assert "rows = 2" in handout.read_text() and "Kept 01_toy.ipynb" in capsys.readouterr().out
 
 
 def test_parameter_that_papermill_cannot_read_turns_red(source):

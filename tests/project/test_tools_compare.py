@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from notebooks.support import Output
+from pmmlib.course import Output
 from tools.clean import clean_text
 from tools.compare import difference, forgive_rounding
 
