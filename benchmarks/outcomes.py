@@ -15,7 +15,7 @@ from .measure import show
 from .null_trial import WEEKS, null_trial
 from .simulated import counts_with_zeros, followed_after_stopping, rare_events
 
-SURROGATES = [name for name in ("kde", "spline", "gaussian") if name in pmm.surrogates.SURROGATES]
+SURROGATES = ["kde", "spline", "gaussian"]
 SEED = 10  # Not one that the tests use.
 
 

@@ -54,14 +54,10 @@ def _assumed_baseline(trial: Trial, analyses: list[Analysis], clusters: pd.Serie
         return
     taken = f"The first visit, {name!r}, is taken as the baseline"
     cure = "If it came after treatment began, use baseline=False, or name the true one with baseline=."
-    rival = (
-        None
-        if is_named_as_baseline(name)
-        else next((c for c in range(trial.first) if _looks_like_baseline(trial, c)), None)
-    )
+    rivals = [j for j in range(trial.first) if _looks_like_baseline(trial, j)]
     p = _chance_of_imbalance(trial, clusters)
-    if rival is not None:
-        yield warning(f"{taken}, but the covariate {trial.table.name(rival)!r} looks like the true one. {cure}")
+    if rivals and not is_named_as_baseline(name):
+        yield warning(f"{taken}, but the covariate {trial.table.name(rivals[0])!r} looks like the true one. {cure}")
     elif p < _suspicious_imbalance(name):
         yield warning(f"{taken}, but the arms already differ there (p = {p:.1g}). {cure}")
     else:
