@@ -1,6 +1,6 @@
 """The values that a measurement can take: between two bounds, and on a grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,9 @@ from pmmlib.base.arrays import Floats
 
 FINEST_DIVISION = 100
 """A grid is sought among the smallest gap between observed values, its half, its third, and so on up to this."""
+
+HEAP = 0.15
+"""Values pile up at an end of their range if this share of them lie on it, as the zeros of a count do."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,17 @@ def grid_of(values: Floats, error: float) -> Scale:
             offset = points[0] - step * np.rint(points[0] / step)
             return Scale(step=step, origin=0.0 if abs(offset) <= allowed else _shortest(points[0], allowed))
     return Scale()
+
+
+def heap_in(values: Floats, grid: Scale) -> Scale | None:
+    """The grid, cut off at each end of the observed range on which the values pile up. None if there is no such end."""
+    points, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    if len(points) < 2:
+        return None
+    at_low, at_high = counts[[0, -1]] >= max(HEAP * counts.sum(), 5)
+    if not (at_low or at_high):
+        return None
+    return replace(grid, low=points[0] if at_low else -np.inf, high=points[-1] if at_high else np.inf)
 
 
 def _shortest(number: float, error: float) -> float:

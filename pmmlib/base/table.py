@@ -21,11 +21,13 @@ class Table:
     """`values` is (rows, columns) with NaN for missing. `dtypes[j]` is None for a continuous column.
 
     Draws of a column in `scales` stay on its scale: no kernel smooths them, whether they are numbers or categories.
+    `heaps` are scales that nobody declared, found where values pile up at an end. Only regressions keep to them.
     """
 
     values: Floats
     columns: pd.Index
     index: pd.Index
+    heaps: dict[int, Scale] = field(default_factory=dict, kw_only=True)
     dtypes: tuple[pd.CategoricalDtype | None, ...]
     scales: dict[int, Scale] = field(default_factory=dict)
 

@@ -58,7 +58,7 @@ class Sampler:
         table, h = self.plan.table, batch.bandwidths(self.bandwidths, step.arm)
         surrogate = self.surrogate.for_column(table, step.target)
         tilt = self.adjustment.tilt(step.target)
-        if step.target in table.scales and not (surrogate.product or table.levels[step.target]):
+        if step.target in table.heaps | table.scales and not (surrogate.product or table.levels[step.target]):
             return OnScale(surrogate, table, step, batch.counts, h, tilt)
         return surrogate(table, step, batch.counts, h, tilt)
 

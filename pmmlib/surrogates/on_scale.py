@@ -22,7 +22,7 @@ SMALLEST_BAND = 4
 
 
 class OnScale(Conditional):
-    """The law of a `regression` surrogate, for a column in the table's `scales`."""
+    """The law of a `regression` surrogate, for a column in the table's `scales` or `heaps`."""
 
     listed = False
 
@@ -30,7 +30,7 @@ class OnScale(Conditional):
         self, regression: type[Conditional], table: Table, step: Step, counts: Floats, bandwidths: Floats, tilt: float
     ) -> None:
         super().__init__(table, step, counts, bandwidths, tilt)
-        self.scale = table.scales[step.target]
+        self.scale = (table.heaps | table.scales)[step.target]
         untilted = regression(table, step, counts, bandwidths)
         self.regression = regression(table, step, counts, bandwidths, tilt) if tilt else untilted
         self.work = self.regression.work

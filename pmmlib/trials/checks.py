@@ -142,6 +142,11 @@ def _what_is_compared(trial: Trial, analyses: list[Analysis]) -> Iterator[Remark
         yield Remark(f"The outcome is the rate of {yes!r}." + f" A non-response is {no!r}." * fails)
     if responder and responder.grid.step and responder.grid != table.scales.get(last):
         yield Remark(f"Observed values lie in steps of {responder.grid.step:g}. The rule sees imputed ones so rounded.")
+    if table.heaps and not analyses[0].imputation.surrogate.product:
+        yield Remark(
+            "The scores pile up at an end of their range, so imputed ones are kept on the observed scale. Declare the "
+            "scale yourself with bounds= and step=."
+        )
     if trial.effect == "ancova" and not trial.before_treatment:
         yield Remark("With no baseline and no covariates, the ANCOVA adjusts for nothing.")
     if trial.contrast.is_ratio:

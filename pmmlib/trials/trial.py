@@ -12,7 +12,7 @@ from pmmlib.base import arguments
 from pmmlib.base.arrays import Floats
 from pmmlib.base.declared import with_scales
 from pmmlib.base.errors import InputError
-from pmmlib.base.scale import Scale, grid_of, rounding_error
+from pmmlib.base.scale import Scale, grid_of, heap_in, rounding_error
 from pmmlib.base.table import as_table
 from pmmlib.donors.arm import Arm
 from pmmlib.trials.columns import Columns, as_scores
@@ -55,6 +55,8 @@ class Trial:
         rule = responder if responder is None or callable(responder) else Threshold.parse(responder)
         self._place_visits(rule)
         self._make_table(bounds, step)
+        if rule is not None:
+            self._find_heaps()
         self._make_arms(control)
         self._make_outcome(rule)
 
@@ -89,6 +91,14 @@ class Trial:
         table = with_scales(table, scaled, bounds, step, self.rounding_error)
         # Categories are smoothed in the donors' weights alone, so that no draw invents an event.
         self.table = replace(table, scales=table.scales | {j: Scale() for j in visits if table.levels[j]})
+
+    def _find_heaps(self) -> None:
+        """Mark the visits whose scores pile up at an end. A regression's own draws would get a rule's rate wrong there."""
+        table = self.table
+        undeclared = [j for j in self.visits if j not in table.scales]
+        grid = self._grid(undeclared) if undeclared else Scale()
+        heaps = {j: heap for j in undeclared if (heap := heap_in(table.values[:, j], grid))}
+        self.table = replace(table, heaps=heaps)
 
     def _make_arms(self, control: Hashable) -> None:
         labels = self.wide[self.columns.arm]

@@ -5,11 +5,12 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from trials_in_tests import CASES, SURROGATES, analyse, case, last, said
 
 import pmmlib as pmm
 from benchmarks.null_trial import WEEKS, null_trial
-from benchmarks.simulated import rare_events
+from benchmarks.simulated import counts_with_zeros, rare_events
 
 each_surrogate = pytest.mark.parametrize("surrogate", SURROGATES)
 
@@ -81,6 +82,18 @@ def test_a_trials_imputations_stay_on_its_scale_under_every_strategy(surrogate):
     for analysis in effects.analyses:
         assert effects.imputations(3, restriction=analysis.name).value.isin(range(53)).all()
     assert "no value past the bounds" in said(effects)
+
+
+@pytest.mark.parametrize("surrogate", ["spline", "gaussian"])
+def test_a_rule_on_counts_with_many_zeros_is_unbiased_with_no_declared_scale(surrogate):
+    errors = []
+    for seed in range(20):
+        seen, full = counts_with_zeros(300, seed)
+        wide = pd.concat([seen.assign(arm="drug"), full.assign(arm="placebo")], ignore_index=True)
+        effects = analyse(wide, responder="value <= 0", surrogate=surrogate)
+        errors.append(last(effects).estimate)
+    assert abs(np.mean(errors)) < 4 * stats.sem(errors) and "pile up" in said(effects)
+    assert "pile up" not in said(analyse(null_trial(100, 0), visits=WEEKS, responder="value < 8", surrogate=surrogate))
 
 
 def adam(value):
