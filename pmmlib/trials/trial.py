@@ -93,7 +93,7 @@ class Trial:
         self.table = replace(table, scales=table.scales | {j: Scale() for j in visits if table.levels[j]})
 
     def _find_heaps(self) -> None:
-        """Mark the visits whose scores pile up at an end. A regression's own draws would get a rule's rate wrong there."""
+        """Mark the visits whose scores pile up at an end, where a regression's own draws would bias a rule's rate."""
         table = self.table
         undeclared = [j for j in self.visits if j not in table.scales]
         grid = self._grid(undeclared) if undeclared else Scale()
