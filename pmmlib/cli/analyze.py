@@ -15,7 +15,6 @@ from pmmlib.cli.report import Report
 from pmmlib.cli.sample import analyze_sample
 from pmmlib.cli.terminal import Warnings, say, streams_part, write
 from pmmlib.cli.trial import analyze_trial
-from pmmlib.cli.wording import reword
 from pmmlib.inference.intervals import PLAIN_METHODS
 from pmmlib.surrogates import surrogate_named
 from pmmlib.trials.outcomes import CONTRASTS
@@ -25,7 +24,6 @@ from pmmlib.trials.trial import arm_names
 def analyze(args: Namespace, heard: Warnings) -> None:
     """Run the analysis that the flags describe."""
     _check_names(args)
-    tipping.check_flags(args)
     restrictions = restriction_names(args)
     if args.out is not None:
         outputs = folder.file_names(args.arm is not None, bool(args.tipping_point), bool(args.imputations))
@@ -33,6 +31,7 @@ def analyze(args: Namespace, heard: Warnings) -> None:
             folder.check_folder(args.out, outputs, args.file)
     data = read(args)
     source = _source(args, data)
+    tipping.check_flags(args, data)
     if args.imputations:
         _check_fits(args.imputations, data)
     heard.show()
@@ -48,6 +47,7 @@ def analyze(args: Namespace, heard: Warnings) -> None:
     _describe(report, args, heard)
     if args.out is not None:
         _save(report, args, heard)
+    report.notes += heard.unheard(report.diagnostics.notes)  # The page has these among its diagnostics.
     try:
         _print(report, args.format, heard)
     finally:  # A reader that stops early, such as head, still gets the warnings.
@@ -90,15 +90,14 @@ def _source(args: Namespace, data: Data) -> dict[str, str]:
 
 
 def _describe(report: Report, args: Namespace, heard: Warnings) -> None:
-    """Add to the title, settings and notes what only the flags know. A note that was a warning is not said twice."""
+    """Add to the title, settings and notes what only the flags know."""
     report.title += f", with {'simultaneous ' if args.simultaneous else ''}{100 * args.level:g}% intervals"
     if args.null is not None:
         report.title += f" and tests against {args.null:g}"
     report.settings = report.settings | {"control": args.control}
     if args.simultaneous:
         report.settings["method"] = "simultaneous"
-    notes = [reword(note) for note in report.notes]
-    report.notes = [note for note in notes if not any(line.startswith(note) for line in heard.lines)]
+    report.notes = heard.unheard(report.notes)
     if args.file is None:
         report.simulated = True
         report.notes.insert(0, "These data are simulated. They say nothing about any drug.")

@@ -1,5 +1,6 @@
 """The file that the flags name, and the labels in it that they mean."""
 
+import warnings
 from argparse import Namespace
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -8,10 +9,11 @@ import pandas as pd
 
 from pmmlib import datasets
 from pmmlib.base import arguments
-from pmmlib.base.errors import InputError
+from pmmlib.base.errors import DataWarning, InputError
 from pmmlib.cli.flags import UsageError
 from pmmlib.files.cells import fold
 from pmmlib.files.reading import read_trial
+from pmmlib.trials.visits import order_by_name
 
 _READING = "arm id time value covariates categorical levels decimal encoding sheet header"
 
@@ -81,6 +83,14 @@ def _read_file(args: Namespace, baseline: Any) -> Data:
         wide.index += 1
     visits = wide.attrs["visits"]
     return Data(wide, [name for name in wide if name not in [args.arm, *keep, *visits]], visits, baseline)
+
+
+def warn_if_out_of_order(data: Data) -> None:
+    """Warn when the visits' names contradict their order. A trial's analysis does so by itself."""
+    later = data.visits[1:] if data.baseline else data.visits
+    if order := order_by_name(later):
+        doubt = "The visits' names suggest another order, and dropouts would then look like skipped visits."
+        warnings.warn(f"{doubt} If so, use visits={order}.", DataWarning, stacklevel=2)
 
 
 def _merged(pairs: Iterable[tuple[Any, list[str]]]) -> dict[Any, list[str]]:

@@ -13,7 +13,7 @@ from pmmlib.base.errors import InputError
 from pmmlib.base.patterns import spell
 from pmmlib.base.table import Table
 from pmmlib.cli.assumptions import starting_at
-from pmmlib.cli.inputs import Data, match, read
+from pmmlib.cli.inputs import Data, match, read, warn_if_out_of_order
 from pmmlib.cli.tables import as_text, wrapped
 from pmmlib.cli.terminal import write
 from pmmlib.cli.wording import reword
@@ -37,6 +37,7 @@ def show_patterns(args: Namespace) -> None:
     data, roles = read(args), None
     if args.arm is not None:
         roles = find_columns(data.wide, args.arm, data.visits, data.baseline, data.covariates, args.outcome, [])
+    warn_if_out_of_order(data)
     visits = roles.visits if roles else data.visits
     columns = data.pattern_columns(visits)
     table = _gaps_only(data.wide, columns)

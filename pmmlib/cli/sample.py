@@ -10,7 +10,7 @@ import pandas as pd
 
 from pmmlib.base.errors import DataWarning
 from pmmlib.cli.flags import BOOTSTRAP, MODEL
-from pmmlib.cli.inputs import Data, match, passed_on
+from pmmlib.cli.inputs import Data, match, passed_on, warn_if_out_of_order
 from pmmlib.cli.report import Report
 from pmmlib.diagnostics import Diagnostics
 from pmmlib.donors.restrictions import as_restriction
@@ -23,6 +23,7 @@ from pmmlib.trials.plots import plot_intervals, plot_patterns
 
 def analyze_sample(args: Namespace, data: Data, names: list[str]) -> Report:
     """The means under the restrictions with these names."""
+    warn_if_out_of_order(data)
     models = {as_restriction(name).name: _model(args, data, name) for name in names}
     cluster = None if args.cluster is None else data.wide[match("column", args.cluster, data.wide)]
     results = {
@@ -31,9 +32,9 @@ def analyze_sample(args: Namespace, data: Data, names: list[str]) -> Report:
     }
     table = _stacked({name: _rows(result, args.simultaneous) for name, result in results.items()}, data)
     checks = {
-        name: check.drop(columns="target")
+        name: result.kernel_check.drop(columns="target")
         for name, result in results.items()
-        if (check := getattr(result, "kernel_check", None)) is not None
+        if result.kernel_check is not None
     }
     settings = {"restrictions": ", ".join(models), "covariates": data.covariates or None, "cluster": args.cluster}
     shared = next(iter(results.values())).settings
@@ -49,7 +50,7 @@ def analyze_sample(args: Namespace, data: Data, names: list[str]) -> Report:
         counts=pd.DataFrame([[len(data.wide), *missing]], ["all"], ["patients", *data.visits]),
         assumptions=list(models),
         settings=settings | passed_on(args, "bounds step"),
-        notes=[counted, *filter(None, (as_restriction(name).note for name in names)), *_notes(results.values())],
+        notes=[counted, *_notes(results.values())],
         diagnostics=Diagnostics({name: [model.sampler] for name, model in models.items()}, args.n_jobs),
         kernel_check=_stacked(checks, data) if checks else None,
         plots={

@@ -56,6 +56,10 @@ class Warnings:
         if (line := reword(" ".join(str(message).splitlines()))) not in self.lines:
             self.lines.append(line)
 
+    def unheard(self, notes: list[str]) -> list[str]:
+        """These notes in the command line's words, without those that were warnings too."""
+        return [note for note in map(reword, notes) if not any(line.startswith(note) for line in self.lines)]
+
     def show(self) -> None:
         """Say those that have not been said yet."""
         for line in self.lines[self.shown :]:

@@ -5,7 +5,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from pmmlib.base.errors import InputError
 from pmmlib.cli.flags import UsageError
+from pmmlib.cli.inputs import Data
+from pmmlib.trials.columns import with_binary_visits
 from pmmlib.trials.effects import Effects
 from pmmlib.trials.tipping import TippingPoint, tipping_point
 
@@ -13,17 +16,22 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def check_flags(args: Namespace) -> None:
-    """Refuse, before the wait, a grid that would be laid over a shift of its own kind."""
+def check_flags(args: Namespace, data: Data) -> None:
+    """Refuse, before the wait, a grid that the outcome cannot take or that lies over a shift of its own kind."""
     if not args.tipping_point:
         return
-    if args.tipping_by == "tilt":
+    last_visit = with_binary_visits(data.wide, data.visits)[data.visits[-1]]
+    binary = args.outcome == "value" and isinstance(last_visit.dtype, pd.CategoricalDtype)
+    by = args.tipping_by or ("tilt" if binary else "delta")
+    if binary and by == "delta":
+        raise InputError("An outcome of 0 and 1 cannot be shifted by a delta. Use --tipping-by tilt.")
+    if by == "tilt":
         clashes = {"--tilt": args.tilt, "--carry": args.carry}
     else:  # --reason-delta belongs to the restriction by reason, which is the first only if it is alone.
         clashes = {"--delta": args.delta, "--reason-delta": args.reason_delta and not args.restrictions}
     for flag, given in clashes.items():
         if given:
-            raise UsageError(f"--tipping-point tries {args.tipping_by or 'delta'}s of its own. Leave {flag} out.")
+            raise UsageError(f"--tipping-point tries {by}s of its own. Leave {flag} out.")
 
 
 def find(args: Namespace, effects: Effects) -> list[TippingPoint]:

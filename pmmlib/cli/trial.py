@@ -32,7 +32,7 @@ def analyze_trial(args: Namespace, data: Data, names: list[str]) -> Report:
         settings=effects.settings | ({"baseline": "none"} if data.baseline is False else {}),
         notes=[*effects.notes, *without_events(args, names)],
         diagnostics=effects.diagnostics(),
-        kernel_check=getattr(effects, "kernel_check", None),
+        kernel_check=effects.kernel_check,
         means=effects.means(),
         plots={
             "effects": partial(effects.plot, simultaneous=args.simultaneous),

@@ -11,8 +11,6 @@ import signal
 import subprocess
 import sys
 import zipfile
-from collections import namedtuple
-from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
@@ -21,19 +19,17 @@ import pytest
 
 import pmmlib as pmm
 from pmmlib import cli, datasets
-from pmmlib.cli import figures, flags, wording
+from pmmlib.cli import flags, wording
 from pmmlib.cli.folder import file_names
-from pmmlib.inference import resampling
 
 pytestmark = pytest.mark.filterwarnings("ignore::pmmlib.DataWarning")
 ROOT = Path(__file__).parents[2]
 MANUAL = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
 QUICK, SAME = "--replicates 20 --draws 4 --n-jobs 1", {"replicates": 20, "draws": 4, "n_jobs": 1}
-VISITS, NUMBERS = ["-1", "0", "4", "8"], ["estimate", "se", "lower", "upper"]
+VISITS = ["-1", "0", "4", "8"]
 WIDE = "wide.csv --arm arm --visits -1,0,4,8"
 TRIAL = f"analyze {WIDE} {QUICK}"
 SAMPLE = f"analyze wide.csv --visits -1,0,4,8 {QUICK}"
-Run = namedtuple("Run", "status out err")
 
 
 @pytest.fixture(autouse=True)
@@ -48,50 +44,12 @@ def wide(tmp_path, monkeypatch):
     return frame
 
 
-@pytest.fixture
-def run(capsys):
-    return lambda command: Run(cli.main(shlex.split(command)), *capsys.readouterr())
-
-
-@pytest.fixture
-def table(run):
-    def table(command):
-        status, out, err = run(f"{command} --format csv")
-        assert status == 0, err
-        return pd.read_csv(io.StringIO(out), converters={"visit": str} | dict.fromkeys(NUMBERS, float))
-
-    return table
-
-
-@pytest.fixture
-def no_figures(monkeypatch):
-    """Skip the drawing, where only the handling of files is at stake."""
-    monkeypatch.setattr(figures, "draw", lambda report: dict.fromkeys(report.plots, b"image"))
-
-
 def assert_same(left, right):
     pd.testing.assert_frame_equal(left, right, check_exact=True, check_dtype=False)
 
 
 def contents(folder="."):
     return {path: path.is_file() and path.read_bytes() for path in Path(folder).rglob("*")}
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.links, self.texts = set(), [], []
-        self.feed(Path(path).read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attrs):
-        self.tags.add(tag)
-        self.links += [value for name, value in attrs if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.texts.append(data)
-
-    def after(self, text):
-        return self.texts[self.texts.index(text) + 1]
 
 
 @pytest.mark.parametrize(
@@ -285,8 +243,7 @@ def test_patterns_that_nothing_supports(run, patterns):
         ("analyze . --visits a", 1, "Cannot open ."),
     ],
 )
-def test_a_mistake_gets_one_line_before_the_bootstrap(run, monkeypatch, command, status, message):
-    monkeypatch.setattr(resampling, "replicate", lambda *args: pytest.fail("The bootstrap began."))
+def test_a_mistake_gets_one_line_before_the_bootstrap(run, no_bootstrap, command, status, message):
     before, result = contents(), run(command)
     assert (result.status, result.out) == (status, "")
     assert result.err.startswith("pmmlib: error: ") and result.err.count("\n") == 1 and message in result.err
@@ -334,7 +291,7 @@ def test_warnings_are_plain_lines_on_standard_error(run, wide):
     assert "`far`" not in err
 
 
-def test_out_writes_a_report_in_which_labels_stay_text(run, wide):
+def test_out_writes_a_report_in_which_labels_stay_text(run, wide, page_at):
     labels = ["=1+1", "<script>$\\x{$", "-2+3", "@a\x1b[2J薬"]
     wide.assign(arm=np.resize(labels, len(wide))).to_csv("<b>.csv", index=False)
     path = shlex.quote(str(Path("<b>.csv").resolve()))
@@ -349,7 +306,7 @@ def test_out_writes_a_report_in_which_labels_stay_text(run, wide):
     assert "\x1b" not in out + err + run(command).out + run(f"patterns {path} --arm arm").out
     assert "Glyph" not in err
 
-    page = Page(folder / "report.html")
+    page = page_at(folder / "report.html")
     assert not page.tags & {"script", "b", "link"} and labels[1] in page.texts
     assert page.after("SHA-256") == hashlib.sha256(Path("<b>.csv").read_bytes()).hexdigest()
     assert [page.after(key) for key in ("data", "seed", "numpy")] == ["<b>.csv", "31", np.__version__]
@@ -359,12 +316,12 @@ def test_out_writes_a_report_in_which_labels_stay_text(run, wide):
     assert run(f"{page.after('command').removeprefix('pmmlib')}").out == out
 
 
-def test_out_for_one_complete_sample_names_what_it_leaves(run, no_figures):
+def test_out_for_one_complete_sample_names_what_it_leaves(run, no_figures, page_at):
     run(f"{TRIAL} --out results")
     status, _, err = run(f"analyze wide.csv --visits -1,0 {QUICK} --out results")
     assert status == 0 and "does not replace effects.csv, effects.png" in err
     assert set(os.listdir("results")) == {"effects.csv", "effects.png", *file_names(trial=False)}
-    assert "Nothing is missing, so nothing was imputed." in Page("results/report.html").texts
+    assert "Nothing is missing, so nothing was imputed." in page_at("results/report.html").texts
 
 
 @pytest.mark.parametrize("how", ["itself", "symlink", "hard link", "linked folder", "linked input"])
@@ -451,7 +408,7 @@ def test_the_manual_names_every_flag_and_no_other():
     assert set(re.findall(r"--[a-z][a-z-]+", MANUAL)) == {*flags.FLAGS, "--help", "--version"}
 
 
-def test_the_manuals_examples_run(run):
+def test_the_manuals_examples_run(run, page_at):
     blocks = re.findall(r"```sh\n(.*?)```", MANUAL.replace("\\\n", ""), re.DOTALL)
     for line in filter(None, "".join(blocks).splitlines()):
         program, *words = shlex.split(line.partition(" > ")[0])
@@ -460,7 +417,7 @@ def test_the_manuals_examples_run(run):
         else:
             status, out, err = run(shlex.join(words) + (f" {QUICK}" if words[0] in ("analyze", "demo") else ""))
             assert program == "pmmlib" and status == 0 and out, f"{line}\n{err}"
-    assert "simulated" in Page("demo/report.html").after("data") and Path("results/effects.csv").exists()
+    assert "simulated" in page_at("demo/report.html").after("data") and Path("results/effects.csv").exists()
 
 
 def test_demo_runs_from_the_wheel(tmp_path):
