@@ -8,7 +8,7 @@ from types import ModuleType
 MOVED = {
     "arguments": ["base.arguments"],
     "bandwidths": ["surrogates.bandwidths"],
-    "cells": ["files.cells", "base.text"],
+    "cells": ["files.cells", "files.table", "files.column", "base.text"],
     "completed": ["sampling.completed"],
     "conditional": ["surrogates.conditional"],
     "display": ["base.display"],
@@ -19,7 +19,7 @@ MOVED = {
     "formats": ["files.formats"],
     "functionals": ["sampling.functionals"],
     "gaussian": ["surrogates.gaussian"],
-    "grids": ["files.grids"],
+    "grids": ["files.grids", "files.headers", "files.formats.text"],
     "intervals": ["inference.intervals"],
     "jit": ["compiled.jit", "base.arrays"],
     "kde": ["surrogates.kde"],

@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -23,18 +22,6 @@ CLEAN = pd.DataFrame(
     {"arm": ["Drug A", "Placebo", "Drug A"], "Week 2": [12.5, 11, 14.75], "Week 10": [-3.25, np.nan, 4]},
     index=pd.Index(["007", "008", "010"], name="id"),
 )
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "trial.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_trial(path, **options)
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", DataWarning)
-        yield read
 
 
 SAVED = {
@@ -204,7 +191,7 @@ ERRORS = [
     ("a,b\nx,y\n", {}, "no column of numbers"),
     ("a,b\n", {}, "no rows"),
     ("", {}, "no header"),
-    (b"\x1f\x8b\x08\x00 and more", {}, "not a text table"),
+    (b"\x01\x8b\x08\x00 and more", {}, "not a text table"),
     ("arm,y\nPlacébo,1\n".encode() + b"Cr\xe8me,2\n", {}, "mixes UTF-8"),
 ]
 
@@ -263,8 +250,8 @@ def test_limits(read, monkeypatch, limit, message):
 
 
 def test_a_long_table_that_would_explode_is_refused(read):
-    with pytest.raises(InputError, match="a column for each 't', has 30,000 columns"):
-        read("id,t,y\n" + "".join(f"{i},{i},1\n" for i in range(30_000)), id="id", time="t", value="y")
+    with pytest.raises(InputError, match="a column for each 't', has 3,000 columns"):
+        read("id,t,y\n" + "".join(f"{i // 2000},{i},1\n" for i in range(3_000)), id="id", time="t", value="y")
 
 
 def test_a_wrong_path(tmp_path):

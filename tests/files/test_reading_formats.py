@@ -9,7 +9,7 @@ import pytest
 import rdata
 
 from pmmlib.base import limits
-from pmmlib.base.errors import InputError
+from pmmlib.base.errors import DataWarning, InputError
 from pmmlib.files.reading import read_trial
 
 openpyxl = pytest.importorskip("openpyxl")
@@ -77,7 +77,7 @@ def test_every_format_obeys_the_limits(saved, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "start", "module"),
     [
-        ("a.xlsx", b"PK\x03\x04", "openpyxl"),
+        ("a.xlsx", b"", "openpyxl"),
         ("a.xls", b"\xd0\xcf\x11\xe0", "xlrd"),
         ("a.sas7bdat", b"", "pyreadstat"),
         ("a.parquet", b"PAR1", "pyarrow.parquet"),
@@ -85,6 +85,8 @@ def test_every_format_obeys_the_limits(saved, monkeypatch):
 )
 def test_an_absent_reader_names_the_extra(tmp_path, monkeypatch, name, start, module):
     (tmp_path / name).write_bytes(start)
+    if name == "a.xlsx":
+        TRIAL.to_excel(tmp_path / name)
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(InputError, match=rf'needs {module}.*pip install "\.\[formats\]"'):
         read_trial(tmp_path / name)
@@ -96,7 +98,8 @@ def test_value_labels_name_arms_and_filter_rows(tmp_path, kind):
     getattr(pyreadstat, f"write_{kind}")(TRIAL, path, variable_value_labels={"ARM": {1: "Drug", 2: "Placebo"}})
     assert read_trial(path, **OPTIONS)["arm"].tolist() == ["Drug", "Placebo"]
     for value in (2, "Placebo"):
-        assert read_trial(path, **OPTIONS, where={"arm": value}).index.tolist() == ["008"]
+        with pytest.warns(DataWarning, match=r"removes 1 of 2 patients \(1 in 'Drug'\)"):
+            assert read_trial(path, **OPTIONS, where={"arm": value}).index.tolist() == ["008"]
 
 
 def test_missing_values_that_spss_declares(tmp_path):

@@ -1,0 +1,140 @@
+"""One column as labels. Each distinct cell is converted once."""
+
+import re
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pmmlib.base.errors import InputError
+from pmmlib.files.cells import MISSING_MARKS, fold, is_date, is_number, listing, text_of, without_zero_decimals
+from pmmlib.files.precision import EXACT_IN_DOUBLE, from_widened
+from pmmlib.files.table import Table
+
+TRUTH = {"false": 0.0, "true": 1.0}
+_WITH_UNIT = re.compile(r"[$€£]? ?-?\d[\d.,]* ?(?:[^\W\d]|[%/$€£])*")
+_ROUND_NUMBER_IN_R = re.compile(r"\de\+0\d")  # R writes 100000 as 1e+05.
+_SCIENTIFIC = re.compile(r"\d([.,]\d+)?[eE]\+\d+")
+
+
+class Column:
+    """One column as its distinct cells. Row i holds `texts[codes[i]]`, which is "" where the value is missing.
+
+    `names` are the file's value labels if every value has one, and otherwise the texts.
+    """
+
+    def __init__(self, table: Table, name: Any, missing: Collection[Any] = ()) -> None:
+        series = table.cells.iloc[:, table.locate(name)]
+        self.table, self.name = table, series.name
+        if self.name in table.unreadable:
+            raise InputError(f"{table.source}, column {self.name!r}: {table.unreadable[self.name]}")
+        self.codes, distinct = pd.factorize(series, use_na_sentinel=False)
+        self.cells = [from_widened(cell) for cell in distinct.tolist()]
+        self.missing = {fold(code) for code in missing}
+        labels = table.value_labels.get(self.name, {})
+        self.value_labels = {text_of(from_widened(code)): text_of(label) for code, label in labels.items()}
+        self.texts = ["" if self._is_missing(text) else text for text in map(text_of, self.cells)]
+        self.labelled = bool(labels) and all(text in self.value_labels for text in self.texts if text)
+        self.names = [text and self.value_labels[text] for text in self.texts] if self.labelled else self.texts
+        ordered = isinstance(series.dtype, pd.CategoricalDtype) and series.dtype.ordered
+        self.order = [text_of(level) for level in series.dtype.categories] if ordered else []
+
+    def _is_missing(self, text: str) -> bool:
+        if text.lower() in MISSING_MARKS:
+            return True
+        return bool(self.missing) and not self.missing.isdisjoint({fold(text), fold(self.value_labels.get(text, text))})
+
+    def at(self, position: Any) -> str:
+        """Where a message points: the file, row and column."""
+        return f"{self.table.source}, row {self.table.cells.index[position]}, column {self.name!r}"
+
+    def first(self, code: Any) -> str:
+        """The first place of a distinct cell, and what it holds."""
+        return f"{self.at(np.argmax(self.codes == code))}: {text_of(self.cells[code])!r}"
+
+    def given(self) -> np.ndarray:
+        """Which rows hold a value."""
+        return np.array([bool(text) for text in self.texts], dtype=bool)[self.codes]
+
+    def labels(self) -> np.ndarray:
+        """Text, or None where missing. A column that has both 7 and 7.0 means one thing by them."""
+        known = set(self.names)
+        names = [whole if (whole := without_zero_decimals(name)) in known else name for name in self.names]
+        return self.by_row(names)
+
+    def identifiers(self) -> np.ndarray:
+        """Labels in which a whole number has one spelling, whichever program wrote it."""
+        names = [f"{float(name):.0f}" if _ROUND_NUMBER_IN_R.fullmatch(name) else name for name in self.names]
+        return self.by_row([without_zero_decimals(name) for name in names])
+
+    def by_row(self, names: Sequence[str]) -> np.ndarray:
+        """Each row's name, or None for "", from one name for each distinct cell."""
+        return np.array([name or None for name in names], dtype=object)[self.codes]
+
+    def positions(self, values: Sequence[Any], required: bool = True) -> np.ndarray:
+        """Each row's position in `values`, or -1. A value may be a code or its label, and None matches a blank."""
+        keys = {fold(value): i for i, value in enumerate(values)}
+        found = []
+        for cell, name in zip(self.cells, self.names, strict=True):
+            spellings = (cell, name, self.value_labels.get(text_of(cell), name))
+            found.append(next((keys[key] for key in map(fold, spellings) if key in keys), -1))
+        if required and (absent := sorted(set(keys.values()) - set(found))):
+            raise InputError(
+                f"{self.table.source}, column {self.name!r}: no row has {values[absent[0]]!r}. Choose among "
+                f"{listing(dict.fromkeys(self.names))}."
+            )
+        return np.array(found, dtype=int)[self.codes]
+
+    def is_text(self) -> bool:
+        """Whether the column holds categories. One number among them is enough to say no."""
+        texts = [text for text in self.texts if text]
+        if self.labelled or any(map(is_number, texts)):
+            return self.labelled
+        return not (all(map(_WITH_UNIT.fullmatch, texts)) or {text.lower() for text in texts} <= set(TRUTH))
+
+    def is_dates(self) -> bool:
+        """Whether the column holds dates or times of day, and nothing else."""
+        cells = (cell for cell, text in zip(self.cells, self.texts, strict=True) if text)
+        return self.name in self.table.dates or (any(self.texts) and all(map(is_date, cells)))
+
+    def levels(self, levels: Sequence[Any]) -> np.ndarray:
+        """The levels as 0, 1, 2 and so on."""
+        found = self.positions(levels, required=False)
+        unknown = (found < 0) & self.given()
+        if unknown.any():
+            raise InputError(
+                f"{self.first(self.codes[unknown.argmax()])} is not among the levels {listing(levels)}. Correct it, "
+                "or add it to levels= or to missing=."
+            )
+        return np.where(found < 0, np.nan, found)
+
+    def note_lookalikes(self, what: str) -> None:
+        """Warn of labels that differ only in case, spaces or leading zeros."""
+        names = [without_zero_decimals(name) for name in self.names]
+        seen: dict[str, int] = {}
+        for i, name in enumerate(names):
+            j = seen.setdefault(fold(name).lstrip("0") or name[:1], i)
+            if not name or j == i:
+                continue
+            padded = self.names[i] == self.names[j] and isinstance(self.cells[i], type(self.cells[j]))
+            if padded or name != names[j]:
+                one, other = (self.cells[i], self.cells[j]) if padded else (name, names[j])
+                self.table.notes.append(
+                    f"{self.at(np.argmax(self.codes == i))}: the {what} {one!r} and {other!r} differ only in case, "
+                    f"spaces or leading zeros, and were read as {'one' if padded else 'two'}. Spell each one way."
+                )
+                return
+
+    def rounded_labels(self) -> list[str]:
+        """A note, if the program that saved the file may have rounded a long number that serves as a label."""
+        own_limit = self.table.exact_below.get(self.name)
+        for i, (cell, text) in enumerate(zip(self.cells, self.texts, strict=True)):
+            stored_roughly = type(cell) is float or (type(cell) is int and own_limit is not None)
+            too_long = stored_roughly and abs(cell) >= (own_limit or EXACT_IN_DOUBLE)
+            if text and (too_long or (_SCIENTIFIC.fullmatch(text) and not _ROUND_NUMBER_IN_R.fullmatch(text))):
+                return [
+                    f"{self.first(i)} has more digits than the file keeps, so it may have been rounded and two "
+                    "labels may have become one. Export this column as text."
+                ]
+        return []

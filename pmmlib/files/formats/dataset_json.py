@@ -1,0 +1,81 @@
+"""CDISC Dataset-JSON: versions 1.0 and 1.1, and 1.1 with one row a line (NDJSON)."""
+
+import json
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from pmmlib.base.errors import InputError
+from pmmlib.files.decoding import wrong_encoding
+from pmmlib.files.foreign import refuse
+from pmmlib.files.source import Format, Source, fill
+from pmmlib.files.table import Table
+
+
+class _Dataset(NamedTuple):
+    columns: list[dict[str, Any]]
+    rows: list[list[Any]]
+    records: int  # How many rows the file says that it has.
+
+
+def read_dataset_json(source: Source) -> Table:
+    """Read one data set, and check it against its own count of records."""
+    datasets = _datasets(source, _parse(source))
+    heads = {name: [[column["name"] for column in dataset.columns]] for name, dataset in datasets.items()}
+    chosen = source.choose(heads)
+    (names,), (columns, rows, records) = heads[chosen], datasets[chosen]
+    if len(rows) < records:
+        raise source.cut_short(f"it has {len(rows):,} of its {records:,} records")
+    for number, row in enumerate(rows, start=1):
+        if len(row) != len(names):
+            raise InputError(
+                f"{source.name}, row {number}: {len(row)} values for {len(names)} columns. Export it again."
+            )
+    loaded = [i for i in source.to_load(names, len(rows)) if names[i] != "ITEMGROUPDATASEQ"]  # 1.0's row numbers.
+    values = {i: [_value(row[i], columns[i]) for row in rows] for i in loaded}
+    return fill(Table(source.name), names, values, len(rows))
+
+
+def _parse(source: Source) -> Any:
+    """The JSON document. Any lines that follow it are its rows."""
+    raw = source.path.read_bytes()
+    codec = source.encoding or json.detect_encoding(raw)
+    try:
+        text = raw.decode(codec).lstrip("\ufeff \t\r\n")
+        document, end = json.JSONDecoder().raw_decode(text)
+        rows = [json.loads(line) for line in text[end:].split("\n") if line.strip()]
+    except UnicodeError:
+        raise InputError(f"{source.name} {wrong_encoding(codec)}") from None
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{source.name} cannot be read, as its JSON is cut short or damaged ({error.msg}). Copy or export it again."
+        ) from None
+    if rows and isinstance(document, dict):
+        if "rows" in document or "columns" not in document:
+            refuse(source.name, "a series of JSON documents")
+        document["rows"] = rows
+    return document
+
+
+def _datasets(source: Source, document: Any) -> dict[str, _Dataset]:
+    if isinstance(document, dict):
+        if "columns" in document and ("records" in document or "datasetJSONVersion" in document):
+            dataset = _Dataset(document["columns"], document.get("rows", []), document.get("records", 0))
+            return {document.get("name", source.name): dataset}
+        parts = [document[part] for part in ("clinicalData", "referenceData") if part in document]
+        groups = [group for part in parts for group in part["itemGroupData"].values()]
+        if groups:
+            return {each["name"]: _Dataset(each["items"], each["itemData"], each.get("records", 0)) for each in groups}
+    refuse(source.name, "JSON other than CDISC Dataset-JSON")
+
+
+def _value(cell: Any, column: dict[str, Any]) -> Any:
+    """A decimal is saved as text, always with a point."""
+    if isinstance(cell, str) and column.get("dataType", column.get("type")) in ("decimal", "float", "double"):
+        with suppress(ValueError):
+            return int(cell) if cell.strip().isdigit() else float(cell)
+    return json.dumps(cell) if isinstance(cell, list | dict) else cell
+
+
+FORMATS = [
+    Format(read_dataset_json, rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"[^"]*"\s*:', (".json", ".ndjson"), several_tables=True)
+]

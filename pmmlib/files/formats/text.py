@@ -1,0 +1,137 @@
+"""Text separated by tabs, semicolons, bars, commas or spaces."""
+
+import codecs
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
+from typing import NamedTuple
+
+from pmmlib.base.errors import InputError
+from pmmlib.files.cells import Row
+from pmmlib.files.decoding import note_guess, wrong_encoding
+from pmmlib.files.grids import tabulate
+from pmmlib.files.headers import HEAD, find_header
+from pmmlib.files.source import Format, Source
+from pmmlib.files.table import Table
+
+_UTF8_AS_CP1252 = re.compile("[ÂÃÄÅÐÑ][\xa1-\xbf]")
+_UNDECODED = re.compile("[\udc80-\udcff]")  # How Python keeps a byte that it cannot decode.
+_LONGEST_CELL = 1 << 24
+
+
+def read_text(source: Source) -> Table:
+    """Read the file in its declared or marked encoding, or else as UTF-8 or, with a warning, as Windows-1252."""
+    codec = source.encoding or _marked_encoding(source.start())
+    usual_limit = csv.field_size_limit(_LONGEST_CELL)  # A long comment must not stop the read.
+    try:
+        return _read_unmarked(source) if codec is None else _read_decoded(source, codec)
+    except UnicodeError:
+        raise InputError(f"{source.name} {wrong_encoding(codec or 'UTF-8 or Windows-1252')}") from None
+    finally:
+        csv.field_size_limit(usual_limit)
+
+
+def _marked_encoding(start: bytes) -> str | None:
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    even, odd = start[::2].count(0), start[1::2].count(0)  # In UTF-16, every other byte of Latin text is zero.
+    if even + odd > len(start) / 4 and min(even, odd) < max(even, odd) / 10:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _read_unmarked(source: Source) -> Table:
+    """UTF-8 if the header and the columns that were asked for allow it, and otherwise Windows-1252."""
+    with suppress(UnicodeError):
+        return _read_decoded(source, "utf-8")
+    table = _read_decoded(source, "cp1252")
+    accented = [text for text in _texts(table, source) if not text.strip().isascii()]
+    for text in filter(_UTF8_AS_CP1252.search, accented):
+        raise InputError(
+            f"{source.name} mixes UTF-8 with a code page, or is not Windows-1252, which would give {text!r}. Save it "
+            "again as UTF-8, or pass its encoding=."
+        )
+    if accented:
+        note_guess(table, accented[0])
+    return table
+
+
+def _read_decoded(source: Source, codec: str) -> Table:
+    """Read in one encoding, or raise UnicodeError if it does not fit what was asked for."""
+    lines, all_decoded = _scan(source, codec)
+    fits = {separator: _fit(source, codec, separator) for separator in "\t;|, "}
+    separator = max(fits, key=lambda separator: (fits[separator].names_found, fits[separator].regularity))
+    best = fits[separator]
+    if best.names_found < len(source.wanted) and any(map(_UNDECODED.search, best.names)):
+        raise UnicodeError
+    source.to_load(best.names, lines - best.header_at - 1)
+    table = tabulate(_records(source, codec, separator), Table(source.name, separator), source)
+    if not all_decoded and any(map(_UNDECODED.search, _texts(table, source))):
+        raise UnicodeError
+    return table
+
+
+def _texts(table: Table, source: Source) -> list[str]:
+    """The names and the distinct cells of the columns that were asked for."""
+    asked = table.cells.loc[:, [source.asks_for(name) for name in table.cells.columns]]
+    return [*asked.columns, *dict.fromkeys(asked.to_numpy().ravel())]
+
+
+def _scan(source: Source, codec: str) -> tuple[int, bool]:
+    """The number of lines, and whether every byte was decoded, from one pass in constant memory."""
+    lines, all_decoded = 0, True
+    with source.path.open(encoding=codec, errors="surrogateescape") as file:
+        while block := file.read(1 << 20):
+            if "\0" in block:
+                raise InputError(
+                    f"{source.name} is not a text table, nor in another format that pmmlib reads. Give it its "
+                    "format's extension, or save it as CSV."
+                )
+            lines += block.count("\n")
+            all_decoded = all_decoded and (block.isascii() or not _UNDECODED.search(block))
+    return lines, all_decoded
+
+
+class _Fit(NamedTuple):
+    """How well a separator splits the file's first rows."""
+
+    names_found: int
+    regularity: float
+    header_at: int
+    names: Row
+
+
+def _fit(source: Source, codec: str, separator: str) -> _Fit:
+    head = list(islice(_records(source, codec, separator, strict=False), HEAD + (source.header or 0)))
+    at, found = find_header(head, source.wanted, source.header)
+    sizes = [len(row) for row in head[at:] if row] or [0]
+    has_row_names = max(sizes) == sizes[0] + 1 > 2
+    splits = min(sizes[0], max(sizes[1:], default=2)) > 1 or has_row_names
+    # Spaces also follow commas and fill labels, so they separate only where nothing else does.
+    regularity = 1 + (separator != " ") + sizes.count(sizes[0]) / len(sizes) if splits else 0
+    return _Fit(found, regularity, at, [name for name in head[at] if name] if at < len(head) else [])
+
+
+def _records(source: Source, codec: str, separator: str, strict: bool = True) -> Iterator[Row]:
+    with source.path.open(encoding=codec, errors="surrogateescape") as file:
+        lines: Iterable[str] = (line.strip("\ufeff\x1a") for line in file)
+        if separator == " ":
+            lines = (line.replace("\t", " ").strip() for line in lines)
+        done = 0
+        try:
+            for row in csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict):
+                done += 1
+                yield row
+        except csv.Error as error:
+            if strict:
+                raise InputError(
+                    f"{source.name}, row {done + 1}: a quotation mark is unclosed or out of place ({error}). Close it "
+                    "just before the separator, and double any quotation mark inside a cell."
+                ) from None
+
+
+FORMATS = [Format(read_text, extensions=(".csv", ".tsv", ".txt"))]

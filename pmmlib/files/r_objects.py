@@ -1,0 +1,77 @@
+"""An R file as rdata's tree of objects, with a faster way through vectors of text."""
+
+import re
+import struct
+import warnings
+from typing import Any
+
+from rdata.parser import DEFAULT_ALTREP_MAP, RData, RObject, RObjectType, parse_data
+
+try:
+    from rdata.parser._xdr import ParserXDR
+except ImportError:  # The class is not public. Without it, files are read all the same, but slowly.
+    ParserXDR = object  # type: ignore[assignment,misc]
+
+_STRING_LENGTH = struct.Struct(">4xi")  # A string has four bytes of flags, four of length, and its text.
+
+
+class _TextSharingParser(ParserXDR):
+    """rdata builds several objects for each string. A clinical table repeats a few strings millions of times."""
+
+    content: bytes
+
+    def _parse_vector_value(self, reference_list: Any, bytecode_rep_list: Any = None) -> list[RObject]:
+        """A vector's items, in which equal strings are one object. rdata itself parses each the first time."""
+        length, at = self.parse_int(), self.file.tell()
+        content, peek, string = self.content, _STRING_LENGTH.unpack_from, RObjectType.CHAR.value
+        if length == 0 or content[at + 3] != string:
+            return [self.parse_R_object(reference_list, bytecode_rep_list) for _ in range(length)]
+        known: dict[bytes, RObject] = {}
+        items: list[RObject] = []
+        previous, left = b"", length
+        while left:
+            (size,) = peek(content, at)
+            record = content[at : at + 8 + size if size > 0 else at + 8]  # NA has the length -1.
+            if record not in known:
+                self.file.seek(at)
+                known[record] = self.parse_R_object(reference_list, bytecode_rep_list)
+            run = 1
+            if record == previous:  # Equal neighbours tend to come in long runs, which are taken by doubling.
+                while 2 * run <= left and content.startswith(record * (2 * run), at):
+                    run *= 2
+            items += [known[record]] * run
+            previous, at, left = record, at + run * len(record), left - run
+        self.file.seek(at)
+        return items
+
+
+def parse(content: bytes) -> RData:
+    """Parse an uncompressed .rds or .rda file."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="rdata")  # It remarks on extensions and tags, not on values.
+        usual_layout = re.match(rb"(RDX[23]\n)?X\n", content)
+        if not usual_layout or not hasattr(ParserXDR, "_parse_vector_value"):
+            return parse_data(content)
+        content = content[usual_layout.end() :]
+        parser = _TextSharingParser(content, expand_altrep=True, altrep_constructor_dict=DEFAULT_ALTREP_MAP)  # type: ignore[arg-type]
+        parser.content = content
+        parsed = parser.parse_all()
+    if parser.file.tell() != len(content):
+        raise ValueError("it does not end where its last object does")
+    return parsed
+
+
+def resolved(thing: RObject) -> RObject:
+    """The object itself, in place of a reference to it."""
+    return thing.referenced_object or thing
+
+
+def tagged(pairs: RObject | None) -> dict[bytes, RObject]:
+    """The items of a pairlist by their names, as R keeps attributes and a workspace's objects."""
+    items = {}
+    while pairs is not None and pairs.info.type is RObjectType.LIST:
+        item, rest = pairs.value
+        if pairs.tag is not None:
+            items[resolved(pairs.tag).value.value] = resolved(item)
+        pairs = rest
+    return items
