@@ -172,13 +172,16 @@ def bootstrap(
 def _check_kernel(result: Bootstrap, estimator: Estimator, n_jobs: int) -> kernel_bias.KernelCheck:
     """Compare a kernel's means with the spline's."""
 
-    def estimate_with(surrogate: type[Conditional], draws: int) -> Floats:
-        other = Estimator(replace(estimator.sampler, surrogate=surrogate), estimator.recipe, draws)
-        return other.point(result.settings["seed"], n_jobs, error=False)[0].to_numpy()
+    def with_surrogate(surrogate: type[Conditional], draws: int) -> Estimator:
+        return Estimator(replace(estimator.sampler, surrogate=surrogate), estimator.recipe, draws)
 
-    def describe(row: pd.Series) -> str:
-        return f"the mean of {row['target']!r} under {result.settings['restriction']}"
-
-    labels = pd.DataFrame({"target": pd.Series(result.estimate.index.tolist(), dtype=object)})
-    se = intervals.standard_error(result.replicates.to_numpy()) * result._correction.inflation
-    return kernel_bias.check(labels, result.estimate.to_numpy(), se, estimate_with, result.settings, describe)
+    kernel = kernel_bias.KernelResult(
+        labels=pd.DataFrame({"target": pd.Series(result.estimate.index.tolist(), dtype=object)}),
+        estimates=result.estimate.to_numpy(),
+        se=intervals.standard_error(result.replicates.to_numpy()) * result._correction.inflation,
+        arms=[estimator.sampler.plan.arm],
+        settings=result.settings,
+        with_surrogate=with_surrogate,
+        describe=lambda row: f"the mean of {row['target']!r} under {result.settings['restriction']}",
+    )
+    return kernel_bias.check(kernel, n_jobs)

@@ -4,8 +4,9 @@ A kernel finds few donors near a dropout, and the nearest lie on the side of tho
 drawn towards what donors picked blindly would give. The bootstrap cannot see that bias, but two more estimates from
 the same data can: the spline's, which has little of it, and the blind one, which has all of it.
 
-A gap between kernel and spline may be mere noise, which the interval allows for. It is taken as bias when the blind
-estimate lies well out on the same side. docs/intervals.md says how often that is right.
+The *gap* is the kernel's estimate less the spline's, and the *pull* is the blind estimate less the spline's. A gap may
+be mere noise, which the interval allows for. It is taken as bias when the pull is on the same side and beyond chance.
+docs/intervals.md says how often that is right.
 """
 
 import warnings
@@ -16,34 +17,59 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pmmlib.base.arrays import Floats
+from pmmlib.base.arrays import Bools, Floats
 from pmmlib.base.errors import DataWarning
 from pmmlib.base.table import Table
+from pmmlib.donors.arm import Arm
 from pmmlib.donors.plan import Plan
 from pmmlib.donors.steps import Step
+from pmmlib.inference import intervals, resampling
+from pmmlib.inference.resampling import Resampler, Statistic
+from pmmlib.sampling.montecarlo import original
 from pmmlib.surrogates import surrogate_named
 from pmmlib.surrogates.conditional import Conditional
 from pmmlib.surrogates.kde import KernelConditional
 
-# All three are in standard errors of the kernel's estimate, from the spline's estimate.
+# These three are in standard errors of the kernel's estimate.
 GAP = 0.4
 """A smaller bias than this leaves a 95% interval's coverage above 93%."""
-PULL = 1.5
-"""How far out the blind estimate must lie for a gap to count as bias."""
-WIDE_GAP = 1.5
-"""A gap of this size is reported whatever its cause."""
+PULL = 1.0
+"""The kernel gives way to well under half of the pull, so a smaller one cannot explain a gap that matters."""
+WIDE_GAP = 2.0
+"""A gap of this size, which is half the interval's width, is reported whatever its cause."""
 
+FALSE_ALARMS = 0.1
+"""At most this share of the analyses with random dropout has any pull that passes as beyond chance."""
+PULL_REPLICATES = 30
+"""The size of the small bootstrap that finds the pull's own standard error."""
 FEWEST_DRAWS, MOST_DRAWS = 10, 50
-"""The two further estimates take the analysis's number of draws, within these bounds."""
+"""The two further estimates take the analysis's draws, within these bounds. Their replicates take the fewest."""
 FEWEST_REPLICATES = 10
-"""With fewer, a standard error is too rough to judge a gap by."""
+"""With fewer, the analysis's standard error is too rough to judge a gap by."""
 
 
 class BlindDonors(KernelConditional):
     """The kernel's limit of too much smoothing: all of a step's donors weigh the same, whatever their history."""
 
+    @classmethod
+    def for_column(cls, table: Table, j: int) -> type[Conditional]:
+        return cls
+
     def __init__(self, table: Table, step: Step, counts: Floats, bandwidths: Floats, tilt: float = 0.0) -> None:
         super().__init__(table, replace(step, given=()), counts, bandwidths, tilt)
+
+
+class KernelResult(NamedTuple):
+    """What the check needs to know of a kernel analysis."""
+
+    labels: pd.DataFrame  # A row for each estimate.
+    estimates: Floats
+    se: Floats
+    arms: list[Arm]
+    settings: dict[str, Any]
+    with_surrogate: Callable[[type[Conditional], int], Statistic]  # The same estimates, from this many other draws.
+    describe: Callable[[pd.Series], str]  # Names a row of `labels` in a sentence.
+    shown: Callable[[Floats], Floats] = np.asarray  # Takes estimates to the scale on which they are reported.
 
 
 class KernelCheck(NamedTuple):
@@ -58,40 +84,59 @@ def applies(surrogate: str, plans: list[Plan]) -> bool:
     return surrogate == "kde" and any(not chain.pattern.all() for plan in plans for chain in plan.chains)
 
 
-def check(
-    labels: pd.DataFrame,
-    kernel: Floats,
-    se: Floats,
-    estimate_with: Callable[[type[Conditional], int], Floats],
-    settings: dict[str, Any],
-    describe: Callable[[pd.Series], str],
-    shown: Callable[[Floats], Floats] = np.asarray,
-) -> KernelCheck:
-    """Compare the `kernel` estimates with the spline's, and warn if they seem biased.
+def check(kernel: KernelResult, n_jobs: int) -> KernelCheck:
+    """Compare a kernel's estimates with the spline's, and warn if they seem biased.
 
-    Parameters
-    ----------
-    labels : a row for each estimate. The table adds the columns kernel, spline, gap (in standard errors) and biased.
-    estimate_with : gives the same estimates from another surrogate and a number of draws.
-    settings : the analysis's, with its draws and replicates.
-    describe : names a row of the table in a sentence.
-    shown : takes estimates to the scale on which they are reported.
+    The table has the estimates' labels and the columns kernel, spline, gap (in standard errors) and biased.
     """
-    draws = min(max(settings["draws"], FEWEST_DRAWS), MOST_DRAWS)
+    judged = kernel.settings["replicates"] >= FEWEST_REPLICATES
     try:
         with np.errstate(all="ignore"):
-            spline, blind = estimate_with(surrogate_named("spline"), draws), estimate_with(BlindDonors, draws)
+            spline = _estimates_with(surrogate_named("spline"), kernel)
+            gap = _in_standard_errors(kernel.estimates, spline, kernel.se)
+            biased = _seems_biased(kernel, spline, gap, n_jobs) if judged else np.zeros(len(gap), bool)
     except Exception as error:  # The analysis itself has succeeded, and no fault of a check may take it away.
         return KernelCheck(None, [f"The kernel could not be checked against the spline surrogate: {error}"])
 
-    gap, pull = _in_standard_errors(kernel, spline, se), _in_standard_errors(blind, spline, se)
-    biased = ((np.abs(gap) > GAP) & (np.sign(gap) * pull > PULL)) | (np.abs(gap) > WIDE_GAP)
-    judged = settings["replicates"] >= FEWEST_REPLICATES
-    table = labels.assign(kernel=shown(kernel), spline=shown(spline), gap=gap, biased=biased & judged)
-    note = _note(table, describe, judged)
-    if table["biased"].any():
-        warnings.warn(note, DataWarning, stacklevel=4)
+    shown = {"kernel": kernel.shown(kernel.estimates), "spline": kernel.shown(spline)}
+    table = kernel.labels.assign(**shown, gap=gap, biased=biased)
+    note = _note(table, kernel.describe, judged)
+    if biased.any():
+        warnings.warn(note, DataWarning, stacklevel=5)
     return KernelCheck(table, [note])
+
+
+def _estimates_with(surrogate: type[Conditional], kernel: KernelResult) -> Floats:
+    """The estimates from the data themselves under another surrogate."""
+    draws = min(max(kernel.settings["draws"], FEWEST_DRAWS), MOST_DRAWS)
+    batch = original(sum(len(arm.rows) for arm in kernel.arms), kernel.settings["seed"])
+    return kernel.with_surrogate(surrogate, draws)(batch)[0]
+
+
+def _seems_biased(kernel: KernelResult, spline: Floats, gap: Floats, n_jobs: int) -> Bools:
+    """Which gaps are very wide, or matter and are explained by the pull. Each step is taken only if it is needed."""
+    suspect = np.abs(gap) > GAP
+    if suspect.any():
+        pull = np.sign(gap) * _in_standard_errors(_estimates_with(BlindDonors, kernel), spline, kernel.se)
+        suspect &= pull > PULL
+        if suspect.any():
+            suspect &= pull * kernel.se > _chance_pull(kernel, np.count_nonzero(np.nan_to_num(gap)), n_jobs)
+    return suspect | (np.abs(gap) > WIDE_GAP)
+
+
+def _chance_pull(kernel: KernelResult, comparisons: int, n_jobs: int) -> Floats:
+    """The largest pull that chance explains, with Bonferroni's allowance for the number of comparisons.
+
+    It grows with the dropout and as donors get fewer. Patients are resampled even in a trial with clusters, since it
+    is patients who leave, and a few clusters would give too rough a standard error.
+    """
+    from scipy.special import stdtrit
+
+    resampler = Resampler.of(kernel.arms, kernel.settings["seed"], kernel.settings["weights"])
+    statistics = [kernel.with_surrogate(one, FEWEST_DRAWS) for one in (BlindDonors, surrogate_named("spline"))]
+    blind, spline = resampling.replicate(resampler, statistics, PULL_REPLICATES, n_jobs, progress=False)
+    critical = -stdtrit(PULL_REPLICATES - 1, FALSE_ALARMS / 2 / comparisons)
+    return critical * intervals.standard_error(blind.values - spline.values)
 
 
 def with_gap(results: pd.DataFrame, comparison: pd.DataFrame | None) -> pd.DataFrame:
@@ -121,7 +166,7 @@ def _note(table: pd.DataFrame, describe: Callable[[pd.Series], str], judged: boo
     if not judged:
         return f"There are too few replicates to judge the kernel's bias. At the widest gap, {figures}."
     if biased.empty:
-        return f"A check against the spline surrogate found no sign of kernel bias. At the widest gap, {figures}."
+        return f"A check against the spline surrogate found no clear sign of kernel bias. At the widest gap, {figures}."
     return (
         f"The kernel seems biased in {len(biased)} of {len(table)} estimates: {figures}. Intervals and p-values do "
         'not allow for this bias. Use surrogate="spline".'

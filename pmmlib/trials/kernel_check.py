@@ -1,6 +1,7 @@
 """A trial's kernel estimates beside the spline's. `inference/kernel_bias.py` judges the gap."""
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,37 +9,54 @@ import pandas as pd
 
 from pmmlib.base.arrays import Floats
 from pmmlib.inference import intervals, kernel_bias
-from pmmlib.inference.kernel_bias import KernelCheck
-from pmmlib.sampling.montecarlo import original
-from pmmlib.surrogates.conditional import Conditional
+from pmmlib.inference.kernel_bias import KernelCheck, KernelResult
+from pmmlib.surrogates.conditional import Batch, Conditional
 from pmmlib.trials.analysis import Analysis
 
 if TYPE_CHECKING:
     from pmmlib.trials.effects import Effects
 
 
+class _EffectsWith:
+    """The effects of some analyses under another surrogate, as one statistic of the bootstrap."""
+
+    stored = 0
+
+    def __init__(self, analyses: list[Analysis], surrogate: type[Conditional], draws: int) -> None:
+        self.trial, self.draws = analyses[0].trial, draws
+        self.analyses = [
+            Analysis(one.trial, one.rule, replace(one.imputation, surrogate=surrogate, draws=draws)) for one in analyses
+        ]
+        self.plans = [plan for analysis in self.analyses for plan in analysis.plans]
+
+    def __call__(self, batch: Batch) -> Floats:
+        """The effects in the order of their table's rows, with ratios as logarithms."""
+        effects = []
+        for analysis in self.analyses:
+            arms, _ = analysis.values(batch)
+            effects += [self.trial.contrast.between(arms[a], arms[c]) for a, c in self.trial.pairs]
+        return np.hstack(effects)
+
+
+def _describe(row: pd.Series) -> str:
+    return f"{row['treatment']} against {row['control']} at visit {row['visit']} under {row['restriction']}"
+
+
 def check_kernel(effects: "Effects", n_jobs: int) -> KernelCheck:
     """Compare each of the effects with the spline's, if a kernel has drawn their missing values."""
-    trial, settings = effects.trial, effects.settings
-    if not kernel_bias.applies(settings["surrogate"], [plan for one in effects.analyses for plan in one.plans]):
+    plans = [plan for analysis in effects.analyses for plan in analysis.plans]
+    if not kernel_bias.applies(effects.settings["surrogate"], plans):
         return KernelCheck(None, [])
-
-    def estimate_with(surrogate: type[Conditional], draws: int) -> Floats:
-        """The effects in the order of their table's rows, with ratios as logarithms."""
-        batch, estimates = original(len(trial.table.values), settings["seed"]), []
-        for analysis in effects.analyses:
-            other = Analysis(trial, analysis.rule, replace(analysis.imputation, surrogate=surrogate, draws=draws))
-            arms = other.values(batch, 1, n_jobs)[0][:, 0]
-            estimates += [trial.contrast.between(arms[a], arms[c]) for a, c in trial.pairs]
-        return np.concatenate(estimates)
-
-    def describe(row: pd.Series) -> str:
-        return f"{row['treatment']} against {row['control']} at visit {row['visit']} under {row['restriction']}"
-
     lines = list(effects.contrast_lines())
-    labels = pd.concat([pd.DataFrame(line.labels) for line in lines], ignore_index=True)
-    kernel = np.concatenate([line.estimates.point for line in lines])
-    se = np.concatenate(
-        [intervals.standard_error(line.estimates.replicates) * line.correction.inflation for line in lines]
+    errors = [intervals.standard_error(line.estimates.replicates) * line.correction.inflation for line in lines]
+    kernel = KernelResult(
+        labels=pd.concat([pd.DataFrame(line.labels) for line in lines], ignore_index=True),
+        estimates=np.concatenate([line.estimates.point for line in lines]),
+        se=np.concatenate(errors),
+        arms=effects.trial.arms,
+        settings=effects.settings,
+        with_surrogate=partial(_EffectsWith, effects.analyses),
+        describe=_describe,
+        shown=effects.trial.contrast.shown,
     )
-    return kernel_bias.check(labels, kernel, se, estimate_with, settings, describe, trial.contrast.shown)
+    return kernel_bias.check(kernel, n_jobs)
