@@ -30,6 +30,7 @@ class Table:
     heaps: dict[int, Scale] = field(default_factory=dict, kw_only=True)
     dtypes: tuple[pd.CategoricalDtype | None, ...]
     scales: dict[int, Scale] = field(default_factory=dict)
+    covariates: int = 0  # How many of the first columns are covariates, and not visits.
 
     def position(self, column: Hashable) -> int:
         """Where a named column is."""

@@ -2,7 +2,7 @@
 
 A draw is plane(x) + curve(x) + a donor's residual.
 
-- The plane is least squares on the step's donors, with a ridge only where they are fewer than three for each slope.
+- The plane is least squares on the step's donors, as in `regression.py`.
 - The curve is a local-linear fit of the plane's residuals in at most three continuous variables. Variables enter one
   at a time, with 1, 2 or 4 times their kernel bandwidth, and only by lowering the leave-one-out error by a standard
   error. For the latest variable, which in a trial says most, any gain will do. The plane is then refitted beside the
@@ -15,32 +15,23 @@ import math
 
 import numpy as np
 
-from pmmlib.base.arrays import Floats, blocks_needed
+from pmmlib.base.arrays import Floats, Ints, blocks_needed
 from pmmlib.base.errors import InputError
 from pmmlib.base.table import Table
+from pmmlib.compiled.least_squares import FREE, least_squares
+from pmmlib.compiled.residuals import add_residuals, pack
 from pmmlib.compiled.scan import gather, scan
 from pmmlib.compiled.smoother import MAX_VARIABLES, smooth
 from pmmlib.donors.steps import Step
-from pmmlib.surrogates.conditional import Components, Conditional, History, Purpose
+from pmmlib.surrogates.conditional import Components, History, Purpose
+from pmmlib.surrogates.regression import Regression, average, plane, tilted, unshrunk_residuals
 
 _CURVE_WIDTHS, _SPREAD_WIDTHS = (1, 2, 4), (2, 4)
 _LEAST_DONORS = 20  # With fewer, leave-one-out error cannot tell a curve from noise.
 _MOST_SCORED = 2000  # At most this many donors are left out in turn to choose bandwidths.
 
 
-def _least_squares(x: Floats, y: Floats, counts: Floats, ridge: Floats) -> tuple[Floats, Floats, Floats]:
-    """Intercepts, slopes and degrees of freedom for y (replicates, donors) on x (..., donors, slopes)."""
-    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
-    mean, level = shares[:, None] @ x, (shares * y).sum(axis=1)
-    weighted = ((x - mean) * counts[..., None]).transpose(0, 2, 1)
-    gram = weighted @ (x - mean)
-    floor = 1e-9 + 1e-11 * np.diagonal(gram, axis1=1, axis2=2)  # Constant and collinear columns do no harm.
-    inverse = np.linalg.inv(gram + np.eye(x.shape[-1]) * (floor + ridge[:, None])[:, None])
-    slopes = (inverse @ (weighted @ (y - level[:, None])[..., None]))[..., 0]
-    return level - (mean[:, 0] * slopes).sum(axis=1), slopes, 1 + (inverse * gram).sum(axis=(1, 2))
-
-
-class LocalLinearConditional(Conditional):
+class LocalLinearConditional(Regression):
     """Follow the trend, then add a donor's residual."""
 
     name = "local-linear"
@@ -48,38 +39,51 @@ class LocalLinearConditional(Conditional):
 
     def __init__(self, table: Table, step: Step, counts: Floats, bandwidths: Floats, tilt: float = 0.0) -> None:
         super().__init__(table, step, counts, bandwidths, tilt)
-        values, counts = table.values[self.donors], self.counts
+        self.design, rows, counts = self.design_by(plane), table.values.take(self.donors, axis=0), self.counts
         self.distinct = np.count_nonzero(counts, axis=1)
         self.curved = np.array([j for j in step.given if not table.levels[j]], np.int64)
-        self.z = np.ascontiguousarray(values[:, self.curved].T)
-        parts = [(j, r) for j in step.given for r in table.regressors(j, values[:, j])]
-        x = np.reshape([r for _, r in parts], (len(parts), len(values))).T
-        y = np.tile(values[:, step.target] - table.centres[step.target], (len(counts), 1))
+        self.z = np.ascontiguousarray(rows[:, self.curved].T)
 
-        ridge = 2 * np.maximum(len(parts) - (self.distinct - 1) / 3, 0)
-        level, self.slopes, freedom = _least_squares(x, y, counts, ridge)
-        self.rest = y - level[:, None] - self.slopes @ x.T
-        residuals = self.rest * np.sqrt(self.distinct / np.maximum(self.distinct - freedom, 1))[:, None]
+        x, unit = self.design.at(rows), table.spreads[step.target]
+        fit = self.design.fit(x, self.standardised(rows), counts)
+        self.coefficients = self.in_own_units(fit.coefficients)[:, None]
+        self.rest, self.residuals = unit * fit.residuals, unit * unshrunk_residuals(fit, counts)
         self.scale = self._choose(self.rest, _CURVE_WIDTHS, slopes=True)
-        if (bent := np.any(self.scale, axis=1)).any():
-            straight = np.ones((len(counts), x.shape[1]), bool)  # The curve has its own slopes in its variables.
-            straight[:, [at for at, (j, _) in enumerate(parts) if not table.levels[j]]] = self.scale == 0
-            rough = np.stack([r - self._left_out(np.tile(r, (len(counts), 1)), self.scale) for r in x.T], axis=2)
-            unexplained = self.rest - self._left_out(self.rest, self.scale)
-            change = _least_squares(rough * straight[:, None], unexplained, counts, ridge)[1] * np.reshape(
-                bent, (-1, 1)
-            )
-            self.slopes = self.slopes + change
-            self.rest = self.rest - change @ x.T
-            residuals[bent] = (self.rest - self._left_out(self.rest, self.scale))[bent]
-        self.level, self.residuals = level + table.centres[step.target], residuals
+        if self.scale.any():
+            self._refit_beside_curve(x)
 
-        size = np.abs(residuals)
-        size -= (size * counts).sum(axis=1, keepdims=True) / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
+        size = np.abs(self.residuals)
         self.metric = np.zeros((*self.scale.shape, 3))
-        self.metric[..., 0] = self._choose(size, _SPREAD_WIDTHS, slopes=False) * math.sqrt(0.5)
+        self.metric[..., 0] = self._choose(size - average(size, counts), _SPREAD_WIDTHS, slopes=False) * math.sqrt(0.5)
         with np.errstate(divide="ignore"):
             self.log_mass = np.log(counts)
+
+        # Where the spread is constant, every case draws from the same lottery.
+        self.spread_varies = self.metric.any(axis=(1, 2))
+        weights = tilted(counts, tilt * self.residuals)
+        self.cells = pack(weights, self.residuals - average(self.residuals, counts))
+        self.tilted_mean = average(self.residuals, weights) - average(self.residuals, counts)
+        if not (self.scale.any() or self.spread_varies.any()):
+            self.work = 10 * (len(x) + 1)
+
+    def _refit_beside_curve(self, x: Floats) -> None:
+        """Fit the plane again to what the curve cannot explain, in the replicates that have a curve."""
+        design, counts, bent = self.design, self.counts, self.scale.any(axis=1)
+        in_curve = np.zeros((len(counts), len(self.table.columns)), bool)
+        in_curve[:, self.curved] = self.scale > 0
+        rough = np.stack([term - self._left_out(np.tile(term, (len(counts), 1)), self.scale) for term in x], axis=1)
+        rough[in_curve[:, design.terms.source]] = 0  # The curve has its own slopes in its variables.
+        # Shrunk terms are fitted anew, and not a second time to what their shrinking has left.
+        slopes = self.coefficients[:, 0, :-1]
+        undone = -slopes * (design.groups != FREE)
+        unexplained = self.rest - self._left_out(self.rest, self.scale) - np.einsum("bt,bte->be", undone, rough)
+        change = (
+            undone + least_squares(rough, unexplained, counts, design.groups, design.ridge(counts)).coefficients[:, :-1]
+        )
+        change[~bent] = 0
+        slopes += change
+        self.rest = self.rest - change @ x
+        self.residuals[bent] = (self.rest - self._left_out(self.rest, self.scale))[bent]
 
     def _left_out(self, y: Floats, scale: Floats, slopes: bool = True, stride: int = 1) -> Floats:
         """The fit at every `stride`-th donor without that patient; zero in a replicate that uses no variable."""
@@ -117,10 +121,7 @@ class LocalLinearConditional(Conditional):
 
     def _trend(self, history: History) -> Floats:
         replicate = history.replicate
-        trend = self.level[replicate, None]
-        regressors = (r for j in self.step.given for r in self.table.regressors(j, history.column(j)))
-        for slope, regressor in zip(self.slopes[replicate].T, regressors, strict=True):
-            trend = trend + slope[:, None] * regressor
+        [trend] = self.design.predict(self.coefficients, history)
         if len(bent := np.flatnonzero(self.scale[replicate].any(axis=1))):
             x = np.empty((len(bent), trend.shape[1], len(self.curved)))
             for at, j in enumerate(self.curved):
@@ -132,32 +133,34 @@ class LocalLinearConditional(Conditional):
             trend[bent] += curve.reshape(len(bent), -1)
         return trend
 
-    def _residual(self, history: History, log_mass: Floats, out: Floats | None) -> Floats:
-        """Draw a donor's residual into `out`, if given, and return the mean of those on offer."""
-        shape = history.shape
-        donor, mean = np.full(shape, -1), np.empty(shape)
-        known = (
-            history.fixed,
-            history.drawn,
-            history.slot,
-            history.replicate,
-            history.stream(self.step.target, Purpose.DONOR),
-        )
-        weighing = self.curved, self.z, self.metric, log_mass, self.residuals
-        scan(*known, *weighing, out is not None, donor, mean, np.zeros(shape[0], bool))
-        if out is not None:
-            gather(self.residuals, history.replicate, donor, out)
-        return mean
+    def _nearby_residual(self, history: History, cases: Ints, tilt: float, pick: bool) -> tuple[Floats, Floats]:
+        """For some cases, a nearby donor's residual (if `pick`) and the mean of those on offer."""
+        shape, replicate = (len(cases), history.shape[1]), history.replicate[cases]
+        donor, mean, picked = np.full(shape, -1), np.empty(shape), np.empty(shape)
+        known = history.fixed[cases], history.drawn.take(cases, axis=1), history.slot, replicate
+        keys = history.stream(self.step.target, Purpose.DONOR)[cases]
+        weighing = self.curved, self.z, self.metric, self.log_mass + tilt * self.residuals, self.residuals
+        scan(*known, keys, *weighing, pick, donor, mean, np.zeros(len(cases), bool))
+        if pick:
+            gather(self.residuals, replicate, donor, picked)
+        return picked, mean
 
     def draw(self, history: History, out: Floats | None) -> Floats:
-        trend = self._trend(history)
+        trend, replicate = self._trend(history), history.replicate
         if out is None and not self.tilt:
             return trend
-        mean = self._residual(history, self.log_mass + self.tilt * self.residuals, out)
-        centre = self._residual(history, self.log_mass, None) if self.tilt else mean
+        means = trend + self.tilted_mean[replicate] * np.ones(history.shape) if self.tilt else trend
         if out is not None:
-            out += trend - centre
-        return trend + mean - centre if self.tilt else trend
+            keys = history.stream(self.step.target, Purpose.DONOR)
+            add_residuals(self.cells, replicate.reshape(-1, 1), keys, trend, np.ones((len(trend), 1)), out)
+        if len(uneven := np.flatnonzero(self.spread_varies[replicate])):
+            picked, centre = self._nearby_residual(history, uneven, self.tilt, out is not None)
+            if self.tilt:
+                mean, centre = centre, self._nearby_residual(history, uneven, 0.0, pick=False)[1]
+                means[uneven] = trend[uneven] + mean - centre
+            if out is not None:
+                out[uneven] = trend[uneven] + picked - centre
+        return means
 
     def components(self, x: Floats) -> Components:
         raise InputError(

@@ -1,70 +1,105 @@
-"""A regression that is always free to bend, plus a donor's residual. This is our extension, not part of the paper."""
+"""A regression that is always free to bend, plus a donor's residual. This is our extension, not part of the paper.
+
+A draw is mean(x) + spread(x) e.
+
+- The mean is least squares on the terms of `bends.py`.
+- The spread is a second regression, of the residuals' sizes. It is shrunk towards a constant by as much as the data
+  suggest, and held within the range that it has among the donors.
+- e is a random donor's residual over that donor's own spread. These are centred, so they move no mean.
+
+A tilt t weighs each e by exp(t spread(x) e). Those weights are worked out for several spreads, and a draw takes one of
+the two on either side of its own.
+"""
 
 import numpy as np
 
 from pmmlib.base.arrays import Floats
 from pmmlib.base.errors import InputError
 from pmmlib.base.table import Table
+from pmmlib.compiled.least_squares import least_squares
+from pmmlib.compiled.residuals import add_residuals, pack
 from pmmlib.compiled.streams import uniforms
+from pmmlib.compiled.terms import BEND
 from pmmlib.donors.steps import Step
-from pmmlib.surrogates.conditional import Components, Conditional, History, Purpose
-from pmmlib.surrogates.local_linear import _least_squares
+from pmmlib.surrogates.bends import bending
+from pmmlib.surrogates.conditional import Components, History, Purpose
+from pmmlib.surrogates.regression import Regression, average, tilted, unshrunk_residuals
+
+DONORS_FOR_SPREAD = 30
+LEAST_SPREAD = 0.25  # As a share of the average spread.
+TILTED_SPREADS = 17
 
 
-class SplineConditional(Conditional):
-    """Least squares on the history, with a natural cubic spline in the latest visit."""
+class SplineConditional(Regression):
+    """Follow the bending trend, then add a donor's residual at the spread that belongs to the history."""
 
     name = "spline"
     listed = False
 
-    @classmethod
-    def for_column(cls, table: Table, j: int) -> type[Conditional]:
-        return cls if table.levels[j] == 2 and j not in table.scales else super().for_column(table, j)
-
     def __init__(self, table: Table, step: Step, counts: Floats, bandwidths: Floats, tilt: float = 0.0) -> None:
         super().__init__(table, step, counts, bandwidths, tilt)
-        values, distinct = table.values[self.donors], np.count_nonzero(self.counts, axis=1)
-        numeric = [j for j in step.given if not table.levels[j]]
-        self.latest = min(numeric, key=lambda j: (abs(j - step.target), j), default=-1)
-        self.knots = np.unique(np.quantile(values[:, self.latest], np.linspace(0.05, 0.95, 4)))
-        terms = self._terms([values[:, j] for j in step.given]) if step.given else []
-        x, y = np.reshape(terms, (len(terms), len(values))).T, np.tile(values[:, step.target], (len(counts), 1))
-        ridge = 2 * np.maximum(len(terms) - (distinct - 1) / 3, 0)
-        self.level, self.slopes, freedom = _least_squares(x, y, self.counts, ridge)
-        rest = y - self.level[:, None] - self.slopes @ x.T
-        self.residuals = rest * np.sqrt(distinct / np.maximum(distinct - freedom, 1))[:, None]
-        mass = self.counts * np.exp(tilt * (self.residuals - self.residuals.max(axis=1, keepdims=True)))
-        self.shares = mass / np.maximum(mass.sum(axis=1, keepdims=True), 1e-300)
+        self.design, rows = self.design_by(bending), table.values.take(self.donors, axis=0)
+        x = self.design.at(rows)
+        fit = self.design.fit(x, self.standardised(rows), self.counts)
+        residuals = unshrunk_residuals(fit, self.counts)
+        self.coefficients = self.in_own_units(fit.coefficients)[:, None]
+        self.limits = np.ones((2, len(counts), 1))  # Each replicate's least and greatest spread.
+        self.spread_varies = len(rows) >= DONORS_FOR_SPREAD and self.design.free > 0
+        if self.spread_varies:
+            residuals = self._fit_spread(x[: self.design.free], residuals)
+        self.residuals = residuals * table.spreads[step.target]
+        self.cells = self._tilt() if tilt else pack(self.counts, self.residuals)
+        self.work = 10 * (len(x) + 1)
 
-    def _terms(self, columns: list[Floats]) -> list[Floats]:
-        terms, knots = [], self.knots
-        for j, x in zip(self.step.given, columns, strict=True):
-            terms += self.table.regressors(j, x)
-            if j == self.latest and len(knots) > 2 and len(self.donors) >= 20:
-                beyond = np.maximum(x - knots[-1], 0) ** 3
-                cubes = [(np.maximum(x - knot, 0) ** 3 - beyond) / (knots[-1] - knot) for knot in knots[:-1]]
-                terms += [(cube - cubes[-1]) / (knots[-1] - knots[0]) ** 2 for cube in cubes[:-1]]
-        return terms
+    def _fit_spread(self, x: Floats, residuals: Floats) -> Floats:
+        """Add the spread's coefficients to the mean's, and return the residuals with the spread taken out."""
+        counts, sizes = self.counts, np.abs(residuals)
+        typical = average(sizes, counts)
+        sizes = np.divide(sizes, typical, out=np.ones_like(sizes), where=typical > 1e-100)
+        # The latest visit and its bends are one group, and all other terms another.
+        is_latest = (np.arange(len(x)) == 0) | (self.design.terms.kind[: len(x)] == BEND)
+        fit = least_squares(x[None], sizes, counts, np.where(is_latest, 0, 1), np.zeros((len(counts), len(x))))
+        spreads = np.where(counts > 0, np.maximum(sizes - fit.residuals, LEAST_SPREAD), 1.0)
+        self.limits = np.stack([spreads.min(axis=1), spreads.max(axis=1)])[..., None]
+
+        coefficients = np.zeros_like(self.coefficients)
+        coefficients[:, 0, [*range(len(x)), -1]] = fit.coefficients
+        self.coefficients = np.concatenate([self.coefficients, coefficients], axis=1)
+
+        even = residuals / spreads
+        even -= average(even, counts)
+        variance = average(spreads**2, counts) * average(even**2, counts)  # It should be the residuals' own.
+        return even * np.sqrt(average(residuals**2, counts) / np.maximum(variance, 1e-300))
+
+    def _tilt(self) -> Floats:
+        """The cells of each replicate at each of some evenly spaced spreads. Their means are noted too."""
+        self.rungs = TILTED_SPREADS if self.spread_varies else 1
+        spreads = np.linspace(*self.limits, self.rungs, axis=1)
+        weights = tilted(self.counts[:, None], self.tilt * spreads * self.residuals[:, None])
+        self.tilted_means = average(self.residuals[:, None], weights).ravel()
+        return pack(weights.reshape(-1, len(self.donors)), self.residuals.repeat(self.rungs, axis=0))
 
     def draw(self, history: History, out: Floats | None) -> Floats:
         replicate, target = history.replicate, self.step.target
-        trend = self.level[replicate, None]
-        terms = self._terms([history.column(j) for j in self.step.given])
-        for slope, term in zip(self.slopes[replicate].T, terms, strict=True):
-            trend = trend + slope[:, None] * term
-        u = uniforms(history.stream(target, Purpose.DONOR), 0 if out is None else out.shape[1])
-        if self.table.levels[target]:
-            chance = np.clip(trend, 0, 1)
-            low, high = self.table.scores(target, np.arange(2))
-            chance = chance / (chance + (1 - chance) * np.exp(-self.tilt * (high - low)))
+        if out is None and not self.tilt:
+            return self.design.predict(np.ascontiguousarray(self.coefficients[:, :1]), history)[0]
+        predicted, (least, greatest) = self.design.predict(self.coefficients, history), self.limits[:, replicate]
+        centres = means = predicted[0]
+        spreads = np.clip(predicted[1], least, greatest, out=predicted[1]) if self.spread_varies else least.copy()
+        lottery = replicate.reshape(-1, 1)
+        if self.tilt:
+            rung = (spreads - least) / np.maximum(greatest - least, 1e-300) * (self.rungs - 1)
+            place = lottery * self.rungs + rung
+            means = centres + spreads * np.interp(place, np.arange(len(self.tilted_means)), self.tilted_means)
             if out is not None:
-                out[:] = u < chance
-            return low + (high - low) * chance
-        for b in () if out is None else np.unique(replicate):
-            some = replicate == b
-            donor = np.searchsorted(self.shares[b].cumsum()[:-1], u[some])
-            out[some] = trend[some] + self.residuals[b, donor]  # type: ignore[index]
-        return trend + (self.shares * self.residuals).sum(axis=1)[replicate, None]
+                chances = uniforms(history.stream(target, Purpose.NOISE), out.shape[1])
+                lottery = lottery * self.rungs + np.minimum(rung + chances, self.rungs - 1).astype(np.int64)
+        if out is not None:
+            add_residuals(self.cells, lottery, history.stream(target, Purpose.DONOR), centres, spreads, out)
+        return means
 
     def components(self, x: Floats) -> Components:
-        raise InputError("The spline surrogate has no density. Use cdf or sample, or fit with surrogate='kde'.")
+        raise InputError(
+            "The spline surrogate draws donors' residuals as they are, so it has no density. Use cdf or sample, or fit "
+            "with surrogate='kde'."
+        )

@@ -77,7 +77,7 @@ class Trial:
             )
 
     def _make_table(self, bounds: Any, step: Any) -> None:
-        table = as_table(as_scores(self.wide, self.columns))
+        table = replace(as_table(as_scores(self.wide, self.columns)), covariates=self.first)
         visits = list(range(self.first, len(table.columns)))
         for j in visits:
             if table.is_text(j) and table.levels[j] != 2:

@@ -1,0 +1,91 @@
+"""The terms of a regression that is free to bend, for the spline surrogate and for binary and ordered outcomes.
+
+- The latest visit has a natural cubic spline. It is never tested for and never shrunk: a bend that the donors only
+  hint at may still matter where the dropouts lie, and an interval that ignores it is too narrow.
+- The other columns have lines, which are free from the nearest visit on while there are donors enough.
+- With many donors, each free column also gets a bend and a product with the latest visit. These are shrunk by as much
+  as the data suggest, and so cost little where they are not needed.
+
+Past the outer knots a bend goes on straight, and past the donors' range a product stays as it is. So no prediction
+grows faster than a line.
+"""
+
+import numpy as np
+
+from pmmlib.base.arrays import Floats
+from pmmlib.base.table import Table
+from pmmlib.compiled.least_squares import FREE
+from pmmlib.compiled.terms import BEND, LINE, PRODUCT
+from pmmlib.donors.steps import Step
+from pmmlib.surrogates.regression import (
+    BENDS,
+    DONORS_PER_TERM,
+    PRODUCTS,
+    Design,
+    Term,
+    history_and_covariates,
+    line,
+    with_columns,
+)
+
+DONORS_TO_BEND = 20
+DONORS_FOR_EXTRAS = 50
+FEWEST_KNOTS, MOST_KNOTS = 4, 8
+STEADY_LINE, STEADY_BEND = 7, 35  # With so many donors, a term's ridge is 1.
+
+
+def bending(table: Table, step: Step, donors: float | None = None) -> Design:
+    """A step's design. `donors` is how many its donors are worth, by default their number."""
+    rows = table.values.take(step.donors, axis=0)
+    donors = len(rows) if donors is None else donors
+    history, covariates = history_and_covariates(table, step)
+    terms = []
+    if history:
+        terms = [line(table, history[0])]
+    if history and donors >= DONORS_TO_BEND:
+        knots = min(max(round(donors**0.25), FEWEST_KNOTS), MOST_KNOTS)
+        terms += _bends(0, Design(terms).at(rows)[0], knots, FREE)
+    terms = with_columns(terms, table, history[1:], covariates, donors / DONORS_PER_TERM)
+    if donors >= DONORS_FOR_EXTRAS:
+        terms += _extras(Design(terms), rows, has_latest=bool(history))
+    return Design([term._replace(ridge=_steadying(term, donors)) for term in terms])
+
+
+def _steadying(term: Term, donors: float) -> float:
+    """A ridge that keeps a few donors from setting a wild slope. It fades so fast that it leaves no bias with many."""
+    return ((STEADY_BEND if term.kind == BEND else STEADY_LINE) / max(donors, 1)) ** 4
+
+
+def _bends(place: int, x: Floats, knots: int, group: int) -> list[Term]:
+    """A natural spline in the term at this place, whose values at the donors are x.
+
+    The outer knots are the 5% and 95% quantiles, and the others cut the donors between them into equal parts. Where
+    values are tied, there may be fewer knots.
+    """
+    x = np.sort(x)
+    low, high = _quantiles(x, np.array([0.05, 0.95]))
+    apart = 1e-3 * (high - low)
+    inside = x[(x > low + apart) & (x < high - apart)]
+    if not len(inside) or not apart > 1e-9:
+        return []
+    inner = _quantiles(inside, np.arange(1, knots - 1) / (knots - 1))
+    places = [low, *inner[:1], *inner[1:][inner[1:] - inner[:-1] > apart], high]
+    return [Term(BEND, place, tuple(places[k : k + 3]), group) for k in range(len(places) - 2)]
+
+
+def _quantiles(ordered: Floats, levels: Floats) -> Floats:
+    """NumPy's quantiles, several times more quickly, of values that are already in order."""
+    return np.interp(levels * (len(ordered) - 1), np.arange(len(ordered)), ordered)
+
+
+def _extras(design: Design, rows: Floats, has_latest: bool) -> list[Term]:
+    """A bend in each free column but the latest visit, and its product with that visit."""
+    x = design.at(rows)
+    others = [t for t in range(has_latest, design.free) if design.listed[t].kind == LINE]
+    extras = [bend for t in others for bend in _bends(t, x[t], 3, BENDS)]
+    if has_latest:
+        limits = list(zip(x.min(axis=1), x.max(axis=1), strict=True))
+        varied = [high - low > 1e-9 for low, high in limits]
+        others = [t for t in range(1, design.free) if design.listed[t].kind != BEND and varied[t] and varied[0]]
+        extras += [Term(PRODUCT, t, (*limits[t], *limits[0]), PRODUCTS) for t in others]
+    return extras

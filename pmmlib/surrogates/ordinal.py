@@ -1,0 +1,165 @@
+"""The regression for binary and ordered columns, under every regression surrogate. This is our extension.
+
+The log odds of each category against the one below are its own intercept plus one function of the history, whose terms
+are those of `bends.py`. This is the adjacent-category logit model, and with two categories it is logistic regression.
+
+The slopes have a weak ridge, so they stay finite where the history separates the categories. The intercepts have none.
+So the donors' fitted chances add up to each category's own count: a rare category is not made commoner, and one that no
+donor shows is never drawn.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmmlib.base.arrays import Floats, Ints, blocks_needed
+from pmmlib.base.parallel import checkpoint
+from pmmlib.base.table import Table
+from pmmlib.compiled.least_squares import FREE, ROUNDS
+from pmmlib.compiled.streams import uniforms
+from pmmlib.compiled.terms import BEND
+from pmmlib.donors.steps import Step
+from pmmlib.surrogates.bends import bending
+from pmmlib.surrogates.conditional import Components, History, Purpose, choose
+from pmmlib.surrogates.regression import Design, Regression
+
+RIDGE = 0.1
+"""The penalty on each squared slope. As a prior, it gives a log odds ratio a standard deviation of about 3."""
+MOST_STEPS, SETTLED = 100, 1e-8  # Newton's method stops when a step promises less log likelihood than this.
+MOST_VALUES = 2**22  # In one array.
+
+
+def _design(table: Table, step: Step) -> Design:
+    """Donors who all agree say little, so they are worth twice the number outside the commonest category."""
+    tally = np.bincount(table.values[step.donors, step.target].astype(int))
+    return bending(table, step, min(2 * (tally.sum() - tally.max()), tally.sum()))
+
+
+def _chances(intercepts: Floats, trend: Floats) -> Floats:
+    """Each category's chance, along the first axis, from `intercepts` (categories, ...) and the history's `trend`."""
+    chances = intercepts + np.multiply.outer(np.arange(len(intercepts)), trend)
+    chances -= chances.max(axis=0)
+    np.exp(chances, out=chances)
+    chances /= chances.sum(axis=0)
+    return chances
+
+
+class _Likelihood(NamedTuple):
+    """The penalised log likelihood in some replicates. Its parameters are the slopes and then the intercepts."""
+
+    x: Floats  # (terms, donors)
+    codes: Ints  # (donors,)
+    counts: Floats  # (replicates, donors)
+    tallies: Floats  # (replicates, categories)
+    penalties: Floats  # (replicates, terms)
+
+    def of(self, some: Ints) -> "_Likelihood":
+        """The same in some of the replicates."""
+        return self._replace(counts=self.counts[some], tallies=self.tallies[some], penalties=self.penalties[some])
+
+    def chances(self, parameters: Floats) -> Floats:
+        """Each donor's fitted chances, as (categories, replicates, donors)."""
+        slopes, intercepts = np.split(parameters, [len(self.x)], axis=1)
+        return _chances(intercepts.T[..., None], slopes @ self.x)
+
+    def value(self, parameters: Floats, chances: Floats) -> Floats:
+        own = chances[self.codes, :, np.arange(len(self.codes))].T
+        penalty = (self.penalties * parameters[:, : len(self.x)] ** 2).sum(axis=1) / 2
+        return (self.counts * np.log(np.maximum(own, 1e-300))).sum(axis=1) - penalty
+
+    def derivatives(self, parameters: Floats, chances: Floats) -> tuple[Floats, Floats]:
+        """The gradient, and the information, which is minus the second derivative."""
+        x, terms, categories = self.x, len(self.x), np.arange(len(chances), dtype=float)
+        mean = np.tensordot(categories, chances, 1)
+        expected, deviations = chances * self.counts, categories[:, None, None] - mean
+        pulls, expected_tallies = expected * deviations, expected.sum(axis=2).T
+        by_slope = (self.counts * (self.codes - mean)) @ x.T - self.penalties * parameters[:, :terms]
+        gradient = np.hstack([by_slope, self.tallies - expected_tallies])
+
+        information = np.empty((*parameters.shape, parameters.shape[1]))
+        information[:, :terms, :terms] = (x * (pulls * deviations).sum(axis=0)[:, None]) @ x.T
+        information[:, terms:, :terms] = (pulls @ x.T).swapaxes(0, 1)
+        information[:, :terms, terms:] = information[:, terms:, :terms].swapaxes(1, 2)
+        information[:, terms:, terms:] = -expected.swapaxes(0, 1) @ chances.transpose(1, 2, 0)
+        diagonal = np.einsum("bii->bi", information)
+        diagonal += np.hstack([self.penalties, expected_tallies])
+        diagonal += 1e-8 + 1e-10 * diagonal  # Adding one number to all intercepts changes nothing.
+        return gradient, information
+
+
+def _climb(likelihood: _Likelihood, parameters: Floats, settled: float) -> Floats:
+    """Move `parameters` to the maximum by Newton's method. Returns the slopes' variances there."""
+    terms, chances = len(likelihood.x), likelihood.chances(parameters)
+    values, variances = likelihood.value(parameters, chances), np.empty(likelihood.penalties.shape)
+    moving, own = np.arange(len(parameters)), likelihood
+    for _ in range(MOST_STEPS):
+        checkpoint()
+        gradient, information = own.derivatives(parameters[moving], chances)
+        inverse = np.linalg.inv(information)
+        variances[moving] = np.einsum("bii->bi", inverse)[:, :terms]
+        step = np.einsum("bij,bj->bi", inverse, gradient)
+        unsettled = (step * gradient).sum(axis=1) > settled
+        parameters[moving[~unsettled]] += step[~unsettled]
+        moving, step = moving[unsettled], step[unsettled]
+        if not len(moving):
+            break
+        own = likelihood.of(moving)
+        for _ in range(60):  # Halve a step until it gains.
+            tried = parameters[moving] + step
+            chances = own.chances(tried)
+            reached = own.value(tried, chances)
+            if not (worse := ~(reached >= values[moving] - 1e-9)).any():
+                break
+            step[worse] /= 2
+        parameters[moving], values[moving] = tried, reached
+    return variances
+
+
+def _fit(x: Floats, codes: Ints, counts: Floats, categories: int, design: Design) -> Floats:
+    """Each replicate's slopes and intercepts. Groups are shrunk by the update of `compiled/least_squares.py`."""
+    tallies = counts @ (codes[:, None] == np.arange(categories))
+    tallies[~tallies.any(axis=1), 0] = 1e-300  # A replicate with no donors is never drawn from.
+    with np.errstate(divide="ignore"):
+        parameters = np.hstack([np.zeros((len(counts), len(x))), np.log(tallies)])
+    groups, least = design.groups, RIDGE + design.ridges * (design.terms.kind == BEND)
+    likelihood = _Likelihood(x, codes, counts, tallies, np.tile(least, (len(counts), 1)))
+    if (shrunk := groups != FREE).any():
+        same_group = np.equal.outer(groups, groups) * 1.0
+        information = likelihood.derivatives(parameters, likelihood.chances(parameters))[1]
+        penalties = np.einsum("bii->bi", information)[:, : len(x)] @ same_group / same_group.sum(axis=0)
+        for _ in range(ROUNDS):
+            likelihood.penalties[:, shrunk] = (least + penalties)[:, shrunk]
+            freedom = 1 - likelihood.penalties * _climb(likelihood, parameters, settled=0.5)
+            squares = parameters[:, : len(x)] ** 2 @ same_group
+            penalties = np.maximum(freedom @ same_group, 1e-6) / np.maximum(squares, 1e-20)
+        likelihood.penalties[:, shrunk] = (least + penalties)[:, shrunk]
+    _climb(likelihood, parameters, SETTLED)
+    return parameters
+
+
+class OrdinalConditional(Regression):
+    """Draw a category with its fitted chance."""
+
+    def __init__(self, table: Table, step: Step, counts: Floats, bandwidths: Floats, tilt: float = 0.0) -> None:
+        super().__init__(table, step, counts, bandwidths, tilt)
+        self.design, rows = self.design_by(_design), table.values.take(self.donors, axis=0)
+        x, codes, levels = self.design.at(rows), rows[:, step.target].astype(np.int64), table.levels[step.target]
+        size = (len(x) + levels) * max(len(rows), len(x) + levels)
+        parts = np.array_split(self.counts, min(blocks_needed(len(counts) * size, MOST_VALUES), len(counts)))
+        parameters = np.vstack([_fit(x, codes, part, levels, self.design) for part in parts])
+        self.scores = table.scores(step.target, np.arange(levels))
+        self.slopes = np.pad(parameters[:, None, : len(x)], [(0, 0), (0, 0), (0, 1)])
+        self.intercepts = parameters[:, len(x) :].T + tilt * (self.scores - self.scores[0])[:, None]
+        self.work = 10 * len(x) + 100 * levels
+
+    def draw(self, history: History, out: Floats | None) -> Floats:
+        [trend] = self.design.predict(self.slopes, history)
+        chances = _chances(self.intercepts[:, history.replicate, None], trend)
+        if out is not None:
+            out[:] = choose(chances, uniforms(history.stream(self.step.target, Purpose.DONOR), out.shape[1]))
+        return np.tensordot(self.scores, chances, 1)
+
+    def components(self, x: Floats) -> Components:
+        chances = _chances(self.intercepts[:, :1], self.slopes[0, 0, :-1] @ self.design.at(x)).T
+        unsmoothed = 0.0 if self.table.is_ordered(self.step.target) else 1.0
+        return Components(chances, np.arange(chances.shape[1], dtype=float)[None], np.array([[unsmoothed]]))
