@@ -1,4 +1,4 @@
-"""Open the committed notebooks in JupyterLab in a real browser, and report what a reader would see go wrong."""
+"""Open the notebooks in JupyterLab, and the book, in a real browser, and report what a reader would see go wrong."""
 
 import json
 import os
@@ -13,7 +13,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .project import ToolError
+from .book import build_book
+from .project import ROOT, ToolError
 
 BROWSERS = ["chromium", "chromium-browser", "google-chrome"]
 FLAGS = [
@@ -36,38 +37,88 @@ FIND_PROBLEMS = r"""() => {
     const problems = all('.jp-Dialog').map(node => 'a dialog: ' + node.innerText);
     for (const node of all('mjx-merror, mjx-mtext[style*="red"]'))
         problems.push('bad maths: ' + (node.dataset.mjxError || node.closest('mjx-container').textContent));
-    for (const cell of all('.jp-RenderedMarkdown')) {
+    for (const cell of all('.jp-RenderedMarkdown, article')) {
         const prose = cell.cloneNode(true);
         prose.querySelectorAll('mjx-container, code, pre').forEach(node => node.remove());
         const tex = prose.textContent.match(/(\$(?![\d.,]+(\s|$))|\\[a-zA-Z]{2,}).{0,60}/s);
         if (tex) problems.push('unrendered maths: ' + tex[0]);
     }
+    for (const image of all('article img'))
+        if (!image.naturalWidth) problems.push('a missing picture: ' + image.src);
     return problems;
 }"""
 
 
-def check_in_browser(root: Path, sources: list[Path]) -> dict[str, list[str]]:
-    """Each notebook's problems, by name. Screenshots go to ``build/screenshots``."""
+def check_in_browser(root: Path, sources: list[Path], book: bool) -> dict[str, list[str]]:
+    """The problems of each notebook and, if asked, of the book. Screenshots go to ``build/screenshots``."""
     executable = next(filter(None, map(shutil.which, BROWSERS)), None)
     if not executable:
         raise ToolError(f"None of {', '.join(BROWSERS)} is on PATH. Install Chromium and run again.")
     try:
         from playwright.sync_api import sync_playwright
     except ImportError:
-        raise ToolError("This check needs Playwright. Install it with: pip install playwright") from None
+        raise ToolError("This check needs Playwright. Install it with: pip install '.[browser]'") from None
 
     shots = root / "build" / "screenshots"
     shots.mkdir(parents=True, exist_ok=True)
-    with _serve(root / "notebooks") as (url, token), sync_playwright() as playwright:
+    with _serve(root / "notebooks") as (url, token, served), sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=executable, args=FLAGS)
         problems = {}
         for source in sources:
             page = browser.new_page(viewport={"width": 1100, "height": 1600})
             address = f"{url}doc/workspaces/{source.stem}/tree/{source.stem}.ipynb?token={token}"
             problems[source.stem] = _inspect(page, address, shots / source.stem)
+            problems[source.stem] = problems[source.stem] or _changed_by_saving(page, source, served)
             page.close()
+        if book:
+            problems["the book"] = _read_book(browser, build_book(root, root / "build").parent, shots)
         browser.close()
     return problems
+
+
+def _problems(page: Any) -> list[str]:
+    for attempt in range(20):  # maths is typeset a moment after the text appears
+        page.wait_for_timeout(500)
+        problems = page.evaluate(FIND_PROBLEMS)
+        if attempt >= 3 and not any(problem.startswith("unrendered") for problem in problems):
+            break
+    return problems
+
+
+def _read_book(browser: Any, html: Path, shots: Path) -> list[str]:
+    """Open each page from the disk with the browser offline, then search for the first notebook's title."""
+    from playwright.sync_api import TimeoutError as Timeout
+
+    page = browser.new_context(offline=True, viewport={"width": 1400, "height": 1000}).new_page()
+    problems: list[str] = []
+    page.on("requestfailed", lambda request: problems.append(f"{page.title()} needs {request.url}"))
+    page.on("pageerror", lambda error: problems.append(f"{page.title()}: {error}"))
+    notebooks = sorted(html.glob("notebooks/*.html"))
+    for file in [html / "index.html", *notebooks, *sorted([*html.glob("docs/*.html"), *html.glob("api/*.html")])]:
+        page.goto(file.as_uri())
+        page.evaluate("document.querySelectorAll('details.solution').forEach(fold => fold.open = true)")
+        problems += [f"{file.name}: {problem}" for problem in _problems(page)]
+        page.screenshot(path=shots / f"book_{file.parent.name}_{file.stem}.png", full_page=True)
+    page.goto(notebooks[0].as_uri())
+    title = page.locator("h1").first.evaluate("heading => heading.firstChild.textContent")
+    page.fill("input.sidebar-search", title)
+    page.keyboard.press("Enter")
+    try:
+        page.wait_for_selector(f"ul.search a[href*='{notebooks[0].name}']")
+    except Timeout:
+        problems.append(f"a search for {title!r} does not find {notebooks[0].name}")
+    return problems
+
+
+def _changed_by_saving(page: Any, source: Path, served: Path) -> list[str]:
+    """Unfold a cell, save, and compare both files with the committed ones."""
+    page.wait_for_selector(".jp-Notebook-ExecutionIndicator[data-status='idle']", state="attached", timeout=120_000)
+    for folded in page.locator(".jp-InputPlaceholder .jp-Placeholder-content").all()[:1]:
+        folded.click()
+    with page.expect_response(lambda response: response.request.method == "PUT" and "/contents/" in response.url):
+        page.keyboard.press("ControlOrMeta+s")
+    pair = [source, source.with_suffix(".ipynb")]
+    return [f"saving changes {file.name}" for file in pair if file.read_bytes() != (served / file.name).read_bytes()]
 
 
 def _inspect(page: Any, address: str, stem: Path) -> list[str]:
@@ -79,11 +130,7 @@ def _inspect(page: Any, address: str, stem: Path) -> list[str]:
         page.goto(address)
         page.wait_for_selector(".jp-Dialog, .jp-Notebook .jp-RenderedMarkdown", timeout=60_000)
         page.wait_for_selector("#jupyterlab-splash", state="detached")
-        for attempt in range(20):  # maths is typeset a moment after the text appears
-            page.wait_for_timeout(500)
-            problems = page.evaluate(FIND_PROBLEMS)
-            if attempt >= 3 and not any(problem.startswith("unrendered") for problem in problems):
-                break
+        problems = _problems(page)
     except Timeout:
         problems = ["JupyterLab did not show it"]
     scroll = """() => {
@@ -99,19 +146,19 @@ def _inspect(page: Any, address: str, stem: Path) -> list[str]:
 
 
 @contextmanager
-def _serve(notebooks: Path) -> Iterator[tuple[str, str]]:
-    """JupyterLab on loopback, with settings of its own and a copy of the notebooks: its address and token."""
+def _serve(notebooks: Path) -> Iterator[tuple[str, str, Path]]:
+    """JupyterLab on loopback, with settings of its own and a copy of the notebooks: its address, token and folder."""
     with tempfile.TemporaryDirectory() as scratch:
         home, token = Path(scratch), secrets.token_hex()
         shutil.copytree(notebooks, home / "notebooks")
         (home / "config" / "labconfig").mkdir(parents=True)
         (home / "config" / "labconfig" / "default_setting_overrides.json").write_text(json.dumps(SETTINGS))
         folders = {"JUPYTER_CONFIG_DIR": str(home / "config"), "JUPYTER_RUNTIME_DIR": str(home / "runtime")}
-        command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1"]
+        command = [sys.executable, "-m", "tools.lab", "--no-browser", "--allow-root", "--ip=127.0.0.1"]
         command += ["--LabApp.extension_manager=readonly", f"--ServerApp.root_dir={home / 'notebooks'}"]
         with open(home / "log", "w") as log:
             server = subprocess.Popen(
-                command, env=os.environ | folders | {"JUPYTER_TOKEN": token}, stdout=log, stderr=log
+                command, cwd=ROOT, env=os.environ | folders | {"JUPYTER_TOKEN": token}, stdout=log, stderr=log
             )
         try:
             for _ in range(120):
@@ -121,7 +168,7 @@ def _serve(notebooks: Path) -> Iterator[tuple[str, str]]:
                     break
             if not started:
                 raise ToolError(f"JupyterLab did not start:\n{(home / 'log').read_text()}")
-            yield json.loads(started[0].read_text())["url"], token
+            yield json.loads(started[0].read_text())["url"], token, home / "notebooks"
         finally:
             server.terminate()
             server.wait()

@@ -2,24 +2,20 @@
 
 import hashlib
 import json
-import os
-import re
+from functools import partial
 from pathlib import Path
-from urllib.parse import unquote
 
 import nbformat
 
 from .exercises import find_exercises
-from .project import find_notebooks, read_twin, tags
-
-LINK = re.compile(r"(\]\(|^\[[^\]]+\]: )(?!\w+:)([^)#\s]+)", re.MULTILINE)
-"""A markdown link to a file: what leads up to the path, and the path."""
+from .links import linked_files, relink
+from .project import find_notebooks, is_notebook, prose, read_twin, tags
 
 
 def write_coursework(root: Path) -> None:
     """Write ``build/coursework``. A file that somebody has changed there is kept, since it may hold their answers."""
     folder = root / "build" / "coursework"
-    files = _Handout(root).files
+    files = _handout(root.resolve())
     record = folder / ".written.json"
     written = json.loads(record.read_text(encoding="utf-8")) if record.exists() else {}
     for name, content in files.items():
@@ -38,45 +34,33 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-class _Handout:
-    """The contents of the folder by name: the notebooks at its top, and each file that a link leads to."""
-
-    def __init__(self, root: Path) -> None:
-        self.root = root.resolve()
-        self.files: dict[str, bytes] = {}
-        for source in find_notebooks(self.root):
-            self.files[f"{source.stem}.ipynb"] = self._notebook(source)
-
-    def _notebook(self, source: Path) -> bytes:
-        notebook = read_twin(source)
-        for exercise in find_exercises(notebook, source.stem):
-            for cell in (notebook.cells[exercise.starter], notebook.cells[exercise.check]):
-                cell.outputs, cell.execution_count = [], None
-        notebook.cells = [cell for cell in notebook.cells if "solution" not in tags(cell)]
+def _handout(root: Path) -> dict[str, bytes]:
+    """The contents of the folder by name: the notebooks, and each file that a link leads to."""
+    notebooks = {source: _without_solutions(source) for source in find_notebooks(root)}
+    place, files = partial(_place, root), {}
+    for file in linked_files({source: prose(notebook) for source, notebook in notebooks.items()}, root):
+        if file.suffix == ".md":
+            files[place(file)] = relink(file.read_text(encoding="utf-8"), file, root, place).encode()
+        elif not is_notebook(file, root):
+            files[place(file)] = file.read_bytes()
+    for source, notebook in notebooks.items():
         for cell in notebook.cells:
             if cell.cell_type == "markdown":
-                cell.source = self._relink(cell.source, source)
-        return (nbformat.writes(notebook) + "\n").encode()
+                cell.source = relink(cell.source, source, root, place)
+        files[place(source)] = (nbformat.writes(notebook) + "\n").encode()
+    return {name.as_posix(): content for name, content in files.items()}
 
-    def _place(self, path: Path) -> Path:
-        """Where a file of the project lies in the folder. Both sides of a notebook become the student's copy."""
-        if path.parent == self.root / "notebooks" and path.with_suffix(".py") in find_notebooks(self.root):
-            return Path(f"{path.stem}.ipynb")
-        return path.relative_to(self.root)
 
-    def _relink(self, text: str, page: Path) -> str:
-        def moved(link: re.Match[str]) -> str:
-            target = (page.parent / unquote(link[2])).resolve()
-            if not target.is_file() or not target.is_relative_to(self.root):
-                return link[0]
-            self._include(target)
-            return link[1] + Path(os.path.relpath(self._place(target), self._place(page).parent)).as_posix()
+def _without_solutions(source: Path) -> nbformat.NotebookNode:
+    """The lesson keeps its outputs. A check loses its own, which spoke of the solution."""
+    notebook = read_twin(source)
+    for exercise in find_exercises(notebook, source.stem):
+        for cell in (notebook.cells[exercise.starter], notebook.cells[exercise.check]):
+            cell.outputs, cell.execution_count = [], None
+    notebook.cells = [cell for cell in notebook.cells if "solution" not in tags(cell)]
+    return notebook
 
-        return LINK.sub(moved, text)
 
-    def _include(self, path: Path) -> None:
-        name = self._place(path).as_posix()
-        if name not in self.files and not name.endswith(".ipynb"):
-            self.files[name] = path.read_bytes()  # first, since pages link to each other
-            if path.suffix == ".md":
-                self.files[name] = self._relink(path.read_text(encoding="utf-8"), path).encode()
+def _place(root: Path, file: Path) -> Path:
+    """Where a file lies in the folder. Both sides of a notebook become the student's copy, at the top."""
+    return Path(f"{file.stem}.ipynb") if is_notebook(file, root) else file.relative_to(root)

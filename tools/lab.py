@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from .project import METADATA, ROOT, cell_metadata
+from .project import METADATA, cell_metadata
 
 OPTIONS = [
     "--LabApp.default_url=/lab/tree/notebooks",
@@ -26,4 +26,4 @@ def tidy(model: dict[str, Any], path: str, contents_manager: Any, **_: Any) -> N
 if __name__ == "__main__":
     from jupyterlab.labapp import main
 
-    main([f"--ServerApp.root_dir={ROOT}", *OPTIONS, *sys.argv[1:]])
+    main([*OPTIONS, *sys.argv[1:]])

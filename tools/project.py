@@ -33,6 +33,11 @@ def find_notebooks(root: Path, names: list[str] | None = None) -> list[Path]:
     return sorted(chosen) or known
 
 
+def is_notebook(file: Path, root: Path) -> bool:
+    """Whether the file is either side of one of the notebooks."""
+    return file.with_suffix(".py") in find_notebooks(root)
+
+
 def number(source: Path) -> str:
     """The two digits that start the names of a notebook and of its figures and tables."""
     return source.name[:2]
@@ -54,6 +59,11 @@ def read_twin(source: Path) -> NotebookNode:
     if not twin.exists():
         raise ToolError(f"{twin.name} is missing. Make it with ./reproduce.sh update {number(source)}")
     return nbformat.read(twin, as_version=4)
+
+
+def prose(notebook: NotebookNode) -> str:
+    """The notebook's markdown cells as one text."""
+    return "\n\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
 
 
 def tags(cell: NotebookNode) -> list[str]:

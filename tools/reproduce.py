@@ -20,8 +20,8 @@ def _parser() -> argparse.ArgumentParser:
         "update": "run notebooks and rewrite their committed .ipynb and figures",
         "sweep": "run one notebook over a grid of parameters",
         "coursework": "write the committed notebooks without their solutions",
-        "html": "write the committed notebooks as linked pages",
-        "browser": "check the committed notebooks in JupyterLab in Chromium",
+        "html": "build the book of the notebooks, the manual and the API",
+        "browser": "check the committed notebooks in JupyterLab in Chromium, and the book if none is named",
     }.items():
         command = commands.add_parser(name, help=summary, description=summary)
         if name == "sweep":
@@ -47,12 +47,12 @@ def _dispatch(args: argparse.Namespace, root: Path) -> bool:
         write_coursework(root)
         return True
     if args.command == "html":
-        from .pages import write_pages
+        from .book import build_book
 
-        print(f"Open {write_pages(root)}")
+        print("Open", build_book(root, root / "build"))
         return True
     if args.command == "browser":
-        found = check_in_browser(root, sources)
+        found = check_in_browser(root, sources, book=not args.notebooks)
         for name, problems in found.items():
             print("\n    ".join([f"{name}: {'FAILED' if problems else 'ok'}", *problems]))
         print("Screenshots are in build/screenshots/.")

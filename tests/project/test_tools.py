@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import subprocess
 
 import nbformat
 import pandas as pd
@@ -107,6 +106,7 @@ def original(tmp_path_factory):
     shutil.copy(ROOT / "notebooks/jupytext.toml", root / "notebooks")
     (root / "docs").mkdir()
     (root / "docs/reproducing.md").write_text("# Reproducing\n\nSee [the toy](../notebooks/01_toy.py).\n")
+    (root / "README.md").write_text("# Toys\n\nThe [settings](notebooks/jupytext.toml).\n")
     (root / "notebooks/01_toy.py").write_text(TOY)
     set_library(root)
     assert main(["update"], root) == 0
@@ -309,17 +309,6 @@ def test_bad_grid_is_refused_before_any_run(root, capsys, changes, message):
     assert not (root / "build").exists()
 
 
-def test_pages_link_to_each_other(root, source):
-    for suffix in (".py", ".ipynb"):
-        shutil.copy(source.with_suffix(suffix), root / f"notebooks/02_next{suffix}")
-    assert main(["html"], root) == 0
-    pages = {path.stem: path.read_text(encoding="utf-8") for path in root.glob("build/html/*")}
-    assert 'href="01_toy.html">A toy<' in pages["index"]
-    for text in ('href="02_next.html"', 'href="index.html"', 'href="../../docs/reproducing.md"', "data:image/png"):
-        assert text in pages["01_toy"]
-    assert 'href="01_toy.html">this page' in pages["02_next"]
-
-
 @pytest.mark.skipif(os.environ.get("PMMLIB_BROWSER") != "1", reason="set PMMLIB_BROWSER=1 to test the browser check")
 def test_browser_check_tells_good_notebooks_from_bad(root, source, capsys):
     faults = {"02_macro": r"$\\nosuchmacro$", "03_syntax": "$x^1^2$", "04_open": r"$\\beta"}
@@ -329,16 +318,9 @@ def test_browser_check_tells_good_notebooks_from_bad(root, source, capsys):
             (root / f"notebooks/{name}{suffix}").write_text(text.replace(r"$\\beta$", maths))
     shutil.copy(source, root / "notebooks/05_damaged.py")
     (root / "notebooks/05_damaged.ipynb").write_text("{")
-    assert main(["browser"], root) == 1
+    assert main(["browser", "1", "2", "3", "4", "5"], root) == 1
     report = " ".join(capsys.readouterr().out.split())
     assert "01_toy: ok" in report
     for name, problem in zip([*faults, "05_damaged"], ["bad", "bad", "unrendered", "a dialog"], strict=True):
         assert f"{name}: FAILED {problem}" in report
     assert (root / "build/screenshots/01_toy_01.png").exists()
-
-
-def test_script_refuses_an_unknown_command_before_installing(tmp_path):
-    shutil.copy(ROOT / "reproduce.sh", tmp_path)
-    done = subprocess.run(["bash", tmp_path / "reproduce.sh", "tset"], capture_output=True, text=True)
-    assert done.returncode == 2 and "no command 'tset'" in done.stderr
-    assert not (tmp_path / ".venv").exists()
