@@ -1,383 +1,532 @@
 # %% [markdown]
 # # 1. What can data with holes tell us?
 #
-# A trial measures each patient at three visits, and half the patients stop coming. What is the mean at the last
-# visit? No amount of data settles that. This notebook shows exactly which part is unknown, and how a *donor-based
-# restriction* fills it in. It covers section 2 of Chen and Sadinle's
-# [paper](https://arxiv.org/abs/1904.11085), and works with whole populations: estimation starts in
-# [notebook 2](02_surrogate_kde.ipynb).
+# A trial measures each patient at three visits, and half the patients stop coming. What is the mean at the last visit?
+# The [tour](00_tour.ipynb) hinted that no amount of data can settle this. Here we find out exactly which part of the
+# problem the data answer, and which part we must assume.
+#
+# We will:
+#
+# 1. split the distribution of the data into a part that can be learnt and a part that cannot;
+# 2. fill in the second part by choosing *donors*, in the ways called CC, AC and NC;
+# 3. see that these choices fit the data equally well, yet give different answers;
+# 4. translate each choice into a statement about why patients leave;
+# 5. extend the idea to patients who skip a visit and come back.
+#
+# This is section 2 of the paper ([Chen and Sadinle 2019](../docs/bibliography.md)). We mostly work with whole
+# populations, as if we had unlimited data, so that sampling noise cannot distract us. The
+# [notation page](../docs/notation.md) lists every symbol.
 
 # %% tags=["parameters"]
 seed = 0
 output_dir = "../figures"
 
-# %%
+# %% tags=["hide-input"]
+# Import the packages.
 from itertools import product
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 import pmmlib as pmm
-from pmmlib import populations
-from pmmlib.course import Output
+from pmmlib import populations, textbook
+from pmmlib.course import Output, check, colour, key, line, look, plain_warnings, points, prose, sealed
 
+plain_warnings()
 out = Output(output_dir, "01")
+
+# %% [markdown]
+# ## The words we need
+#
+# Each patient has $d$ values, $X_1, \dots, X_d$, one for each visit. Here $d = 3$. The values exist whether or not the
+# patient turns up to have them measured. Let us draw a few patients from a simulated population.
+
+# %%
 population = populations.monotone()
 population.sample(6, seed).round(2)
 
 # %% [markdown]
+# A patient's **pattern** has a 1 for each value that was observed and a 0 for each that is missing. So a completer has
+# the pattern 111, and a patient who came only once has 100.
+#
+# In this population nobody returns after missing a visit. Such data are called **monotone**, and their patterns can be
+# described by one number: the last visit attended, $T$. The patterns 100, 110 and 111 have $T = 1$, $2$ and $3$.
+#
+# **Law** is a short word for a probability distribution. We describe a law by its *density*, a curve that is high where
+# values are common. Since we built this population, we know its law. Within each pattern the three values are normal,
+# with a standard deviation of 1. Here are each pattern's true means, hidden values included, and its share of the
+# patients.
+
+# %% tags=["hide-input"]
+# Make the table.
+facts = pd.DataFrame(population.means, population.columns).T
+facts.assign(share=population.shares).rename_axis("pattern").round(2)
+
+# %% [markdown]
+# Those who leave have higher values than those who stay, so the completers alone would mislead us. But one more fact
+# works in our favour. Within a pattern, neighbouring visits have a correlation of 0.7. A patient who is high at one
+# visit tends to be high at the next, so the values that we saw carry news of those that we did not. Without that
+# correlation, a donor with a similar past would be no better than any other.
+#
 # ## Which part is unknown?
 #
-# A patient's **pattern** $r$ has a 1 for each observed variable and a 0 for each missing one. Write $x_r$ for the
-# observed values and $x_{\bar r}$ for the rest. The joint density of values and pattern splits in two:
+# Write $r$ for a pattern, $x_r$ for the values that it leaves observed, and $x_{\bar r}$ for those that it hides. The
+# **full-data law** describes the pattern together with all the values. By the usual rule of conditional probability,
+# its density splits into two factors:
 #
-# $$f(x, r) = \underbrace{g(x_r, r)}_{\text{observed-data law}}\;
+# $$f(x, r) = \underbrace{g(x_r, r)}_{\text{observed-data law}} \times
 # \underbrace{f(x_{\bar r} \mid x_r, r)}_{\text{extrapolation}}.$$
 #
-# Enough data reveal $g$. They say nothing about the second factor, since it describes values that are never seen.
-# Adding up over patterns gives $f(x)$, hence the name *pattern-mixture model*.
+# The first factor, the **observed-data law**, says how common each pattern is and what its observed values look like.
+# With enough patients we could learn it as precisely as we wished. The letter $g$ always marks something that we can
+# learn in this way.
 #
-# Our population is simulated, so we know everything. Each pattern is normal, with unit variances and these means:
-
-# %%
-pd.DataFrame(population.means, population.columns).T.assign(share=population.shares).round(2)
-
-# %% [markdown]
-# `population.law()` is its true full-data law, and `population.law("AC")` the law under a restriction that we meet
-# below. Check the factorisation at one point, for those who came only once:
-
-# %%
-truth, x = population.law(), [0.5, 1.0, 0.2]
-observed_part = population.shares["100"] * stats.norm.pdf(x[0], population.means["100"][0])
-print(f"{truth.pdf(x, '100'):.5f} = {observed_part:.5f} * {truth.extrapolation_pdf(x, '100'):.5f}")
-
-# %% [markdown]
+# The second factor, the **extrapolation**, says what the hidden values look like, given the pattern and the observed
+# values ([Daniels and Hogan 2008](../docs/bibliography.md)). The data say nothing about it. We have never seen the
+# second visit of a patient who came only once, and a million more patients would not show us one.
+#
+# Adding $f(x, r)$ over the patterns gives the law of the values alone, as a mixture of the patterns. Hence the name
+# **pattern-mixture model** ([Little 1993](../docs/bibliography.md)).
+#
 # ## Who lends what is missing?
 #
-# With dropout, a pattern is just the last visit attended, $T$. Take the missing visits one at a time. For a patient
-# with $T = t$, assume that visit $s$ follows from the earlier ones as it does among some **donors** who were seen at
-# $s$ (Definition 1):
+# To go on, we need an assumption that builds the extrapolation out of things that we can learn. Such an assumption is
+# called an identifying restriction, or just a **restriction**. Once it is made, the observed-data law fixes the
+# full-data law, which is then said to be **identified**.
 #
-# $$f_A(x_s \mid x_{<s}, T = t) = g(x_s \mid x_{<s}, T \in A_{ts}), \qquad A_{ts} \subseteq \{s, \dots, d\}.$$
+# The paper's restrictions fill in the missing visits one at a time. Suppose that we have reached visit $s$ of a patient
+# who was last seen at visit $t$. Write $x_{<s}$ for the **history**, the values at all visits before $s$. We assume
+# that visit $s$ follows from the history just as it does among some **donors**, who really were seen at visit $s$:
 #
-# The right side involves only observed data. A restriction $A$ is no more than a choice of the sets $A_{ts}$:
+# $$f(x_s \mid x_{<s},\ T = t) = g(x_s \mid x_{<s},\ T \in A_{ts}).$$
+#
+# This is the paper's Definition 1. The left side is what we want, and the right side can be learnt. The set $A_{ts}$
+# names the donors by their own last visit, which must be $s$ or later. A restriction $A$ is nothing more than a choice
+# of these sets, and four choices have names.
+#
+# | restriction | the donors were last seen at | so a dropout goes on like |
+# | --- | --- | --- |
+# | **CC**, complete cases | the final visit, $d$ | those who stayed to the end |
+# | **AC**, available cases | visit $s$ or any later one | everybody who is still in the trial |
+# | **NC**, neighbouring cases | visit $s$ exactly | those who are about to leave too |
+# | **kNC**, such as 1NC | visits $s$ to $s + k$ | those who will leave within $k$ more visits |
+#
+# CC is due to [Little (1993)](../docs/bibliography.md), AC to [Molenberghs et al. (1998)](../docs/bibliography.md) and
+# NC to [Thijs et al. (2002)](../docs/bibliography.md). The paper adds kNC, which leads from NC to AC as $k$ grows. The
+# differences are easier to see in a longer trial, so the picture has five visits.
 
-# %%
+# %% tags=["hide-input"]
+# Draw the figure.
 d = 5
-donor_times = {
-    "CC: complete cases": lambda t, s: [d],
-    "AC: available cases": lambda t, s: range(s, d + 1),
-    "1NC: within one visit": lambda t, s: range(s, min(s + 1, d) + 1),
-    "NC: neighbouring cases": lambda t, s: [s],
-}
+donor_times = {"CC": lambda s: [d], "AC": lambda s: range(s, d + 1), "1NC": lambda s: [s, s + 1], "NC": lambda s: [s]}
 
-# %%
-fig, axes = plt.subplots(1, 4, figsize=(8.5, 2.6), sharey=True)
+fig, axes = plt.subplots(1, 4, figsize=(8.5, 2.9), sharey=True)
 for ax, (name, times) in zip(axes, donor_times.items(), strict=True):
     for s in range(2, d + 1):
         for T in range(s, d + 1):
-            ax.plot(T, s, "o", ms=12, color="C0", mfc="C0" if T in times(1, s) else "white")
+            ax.plot(T, s, **points(name, ms=11, mfc=colour(name) if T in times(s) else "white", label=None))
     ax.set(title=name, xlabel="donor's last visit, T", xticks=range(2, d + 1), xlim=(1.5, d + 0.5))
 axes[0].set(ylabel="visit to fill in, s", yticks=range(2, d + 1), ylim=(d + 0.5, 1.5))
+for face, label in [("0.3", "filled: donates"), ("white", "open: has the value, but is not asked")]:
+    ax.plot([], [], "o", ms=9, color="0.3", mfc=face, label=label)
+key(fig)
 out.figure(fig, "donor_times")
 
 # %% [markdown]
-# The picture is for five visits. A circle marks a group that could donate, and a filled one a group that does. CC says
-# that dropouts go on like completers, and AC like everybody still there. NC says that they go on like those about to
-# leave. $k$NC widens NC by $k$ visits, until it becomes AC. For the last visit there is no choice.
+# Read each panel row by row. To fill in visit 2, CC asks only those last seen at visit 5, AC asks all four groups, and
+# NC asks only those last seen at visit 2. The lower left is empty because nobody can lend a visit that they missed. In
+# the bottom row the restrictions agree, since only completers have the final visit.
 #
 # ## Can the data choose among restrictions?
 #
-# Return to three visits. Tabulate the density $f_A(x, r)$ on a grid, so that integrating is just adding up.
+# Return to three visits. `population.law()` is the true full-data law. Given the name of a restriction, it forgets the
+# hidden values and rebuilds them from donors. The result is what an analyst with unlimited data would conclude.
 
 # %%
+truth = population.law()
+laws = {
+    "CC": population.law("CC"),
+    "AC": population.law("AC"),
+    "NC": population.law("NC"),
+}
+
+# %% [markdown]
+# Let us see what each law says about the patients who came only once, visit by visit.
+
+# %% tags=["hide-input"]
+# Draw the figure.
 grid, step = np.linspace(-6, 7, 66, retstep=True)
 cube = np.stack(np.meshgrid(grid, grid, grid, indexing="ij"), axis=-1)
 
 
-def density(law, pattern, keep=(0, 1, 2)):
+def density(law, pattern, keep):
     """f(x, pattern) on the grid, with the variables that are not in `keep` integrated out."""
     others = tuple({0, 1, 2} - set(keep))
     return law.pdf(cube.reshape(-1, 3), pattern).reshape(cube.shape[:3]).sum(axis=others) * step ** len(others)
 
 
-laws = {name: population.law(name) for name in ["CC", "AC", "NC"]}
-
-# %%
-fig, axes = plt.subplots(1, 3, figsize=(8.5, 2.8), sharey=True)
+share = population.shares["100"]
+fig, axes = plt.subplots(1, 3, figsize=(8.5, 3.1), sharey=True)
 for j, ax in enumerate(axes):
-    ax.fill_between(grid, density(truth, "100", [j]), color="0.88", label="truth")
-    for (name, law), style in zip(laws.items(), ["-", "--", ":"], strict=True):
-        ax.plot(grid, density(law, "100", [j]), style, lw=2, label=name)
-    ax.set(xlabel=f"X{j + 1} ({'missing' if j else 'observed'})", xlim=(-3, 4.5))
-axes[0].set(ylabel="density in pattern 100")
-fig.legend(*ax.get_legend_handles_labels(), loc="outside right center")
+    for offset, (name, law) in enumerate(laws.items()):
+        ax.plot(grid, density(law, "100", [j]) / share, **look(name, lw=2, ms=5, markevery=(2 * offset, 6)))
+    ax.plot(grid, density(truth, "100", [j]) / share, **line("truth", lw=1.2))
+    ax.set(title="missing" if j else "observed", xlabel=f"X{j + 1}", xlim=(-3, 4.5))
+axes[0].set(ylabel="density within pattern 100")
+key(fig)
 out.figure(fig, "one_observed_law")
 
-# %%
+# %% [markdown]
+# In the left panel all four curves coincide. The same holds for every observed value in every pattern, so all four laws
+# would produce exactly the same kind of data. No test could tell them apart. Yet they disagree about the missing
+# visits, and so about the means of the whole population:
+
+# %% tags=["hide-input"]
+# Make the table.
 means = pd.DataFrame({name: law.mean() for name, law in {"truth": truth, **laws}.items()})
 out.table(means, "means")
 means.round(3)
 
 # %% [markdown]
-# No. The three laws agree on what is observed (left), so they would produce the same data. They disagree on what is
-# missing, and so on the mean of X3. This population was built to satisfy NC, but nobody holding its data could know.
+# NC gives the truth here, because we built the population that way. Nobody holding its data could know that, and in
+# another population CC or AC would be the right one.
 #
-# That a restriction leaves $g$ untouched is called *nonparametric saturation*. It is what makes a sensitivity analysis
-# fair: when two restrictions give different answers, the assumptions are the only reason.
+# A restriction that leaves the observed-data law untouched is called **saturated**
+# ([Robins 1997](../docs/bibliography.md)), and all donor restrictions are. This is what makes them good for a
+# **sensitivity analysis**, in which we repeat the analysis under several assumptions. When two answers differ, the
+# assumptions are the only reason. It is never that one model fits the data better.
 #
-# ## Which parameter are we after?
+# ## Three numbers that are easy to confuse
 #
-# There are three (the paper's Figure 1). Nature's unknown rule $A_0$ leads from the observed-data law $G$ to the true
-# $\theta_0$. Our restriction leads to $\theta_A$. And if we first replace $G$ by a model of it, $G_M$, we arrive at
-# $\bar\theta_A$. Here $\theta$ is the mean of X3, $A$ is AC, and the model that we extrapolate from is $G$ blurred
-# by a kernel of width 0.5.
+# Write $\theta$ for the number that we want, here the mean of X3. It comes in three versions.
+#
+# - The **truth**, $\theta_0$, is its value in the real population.
+# - The **restriction's value**, $\theta_A$, is what the exact observed-data law gives under our restriction $A$.
+# - The **smoothed target**, $\bar\theta_A$, is what we get if we first replace the observed-data law by a model of it.
+#
+# Why a model? With a finite sample, no donor has exactly a dropout's history, so we must also listen to donors who are
+# merely close. That amounts to blurring every value with a little normal noise, whose standard deviation is called the
+# *bandwidth*. Here are the three numbers for AC, with a bandwidth of 0.5.
 
 # %%
-targets = [law.mean()["X3"] for law in (truth, laws["AC"], population.law("AC", bandwidth=0.5))]
-columns = [("$G$", "$F = A_0(G)$", r"\theta_0"), ("$G$", "$A(G)$", r"\theta_A"), ("$G_M$", "$A(G_M)$", r"\bar\theta_A")]
+blurred = population.law("AC", bandwidth=0.5)
+targets = {
+    "truth": truth.mean().X3,
+    "restriction's value": laws["AC"].mean().X3,
+    "smoothed target": blurred.mean().X3,
+}
 
-fig, ax = plt.subplots(figsize=(7, 3.2))
-for at, ((start, law, symbol), value) in enumerate(zip(columns, targets, strict=True)):
-    for y, label in [(2, start), (1, law), (0, f"${symbol} = {value:.3f}$")][at == 0 :]:
-        ax.text(at, y, label, ha="center", va="center", size=13)
-    ax.annotate("", (at, 1.2), (at or 0.9, 1.8), arrowprops={"arrowstyle": "->", "ls": "--"})
-    ax.annotate("", (at, 0.2), (at, 0.8), arrowprops={"arrowstyle": "->", "ls": ":"})
-ax.annotate("", (1.85, 2), (1.1, 2), arrowprops={"arrowstyle": "->"})
-ax.text(1.48, 2.1, "model", ha="center", color="0.35")
-for y, label in enumerate(["parameter", "full-data law", "observed-data law"]):
-    ax.text(-1.15, y, label, va="center", color="0.35")
-ax.set(xlim=(-1.2, 2.4), ylim=(-0.2, 2.35))
-ax.axis("off")
+# %% tags=["hide-input"]
+# Draw the figure.
+symbols = [r"\theta_0", r"\theta_A", r"\bar\theta_A"]
+values = list(targets.values())
+causes = ["the restriction is wrong:\nno data can close this gap", "the model blurs:\nmore data can close this gap"]
+
+fig, ax = plt.subplots(figsize=(7.5, 2.5))
+for (name, value), symbol in zip(targets.items(), symbols, strict=True):
+    ax.plot(value, 0, **points(name, ms=12))
+    ax.text(value, -0.2, f"{name}\n${symbol} = {value:.3f}$", ha="center", va="top")
+for start, end, cause in zip(values, values[1:], causes, strict=False):
+    ax.annotate("", (end, 0), (start, 0), arrowprops={"arrowstyle": "->", "shrinkA": 10, "shrinkB": 10, "color": "0.4"})
+    ax.text((start + end) / 2, 0.2, cause, ha="center", va="bottom", color="0.3")
+ax.set(xlabel="mean of X3", xlim=(min(values) - 0.025, max(values) + 0.015), ylim=(-0.9, 0.9), yticks=[])
+ax.spines["left"].set_visible(False)
 out.figure(fig, "three_parameters")
 
 # %% [markdown]
-# The gap from $\theta_0$ to $\theta_A$ is the price of a wrong assumption, and no data can shrink it. The gap from
-# $\theta_A$ to $\bar\theta_A$ is the price of the model. A nonparametric model closes it as the sample grows, and that
-# is the paper's aim.
+# This is the message of the paper's Figure 1. The first gap is the price of a wrong assumption, and only knowledge from
+# outside the data can reduce it. The second is the price of the model. A rigid model, such as one that insists on
+# normal laws, may keep that gap for ever. The paper's model is *nonparametric*: it assumes no shape, and it blurs less
+# as the sample grows, so the second gap closes in the end.
 #
 # ## What does a restriction say about why people leave?
 #
-# Apply Bayes' rule to both sides of Definition 1. It holds exactly when the odds
+# The tour sorted missing data by the reason for leaving, while a restriction speaks of donors. Bayes' rule connects the
+# two. Definition 1 holds exactly when the odds
 #
-# $$\frac{P(T = t \mid x_{\le s})}{P(T \in A_{ts} \mid x_{\le s})}$$
+# $$\frac{P(T = t \mid x_{<s},\ x_s)}{P(T \in A_{ts} \mid x_{<s},\ x_s)}$$
 #
-# do not depend on $x_s$ (Remark 1). In words: given the past, visit $s$ does not help to tell a dropout from a donor.
-# Take $t = 1$, $s = 2$, and patients with $x_1 = 0$.
+# do not depend on $x_s$ (Remark 1). Imagine a room that holds the dropouts and their donors, all with the same history.
+# The restriction says that learning someone's value at visit $s$ would not help you to guess which group they are in.
+#
+# We can watch this happen. Take the patients whose first value is 0. Each panel shows the odds of leaving after visit 1
+# against one possible group of donors, as the second value varies.
 
-# %%
+# %% tags=["hide-input"]
+# Draw the figure.
 zero, shown = np.abs(grid).argmin(), np.abs(grid) < 2.1
-rivals = {"completers": ["111"], "all seen at visit 2": ["110", "111"], "those last seen at visit 2": ["110"]}
+groups = {"completers": ["111"], "all seen at visit 2": ["110", "111"], "those last seen at visit 2": ["110"]}
 
-fig, axes = plt.subplots(1, 3, figsize=(8.5, 2.9), sharey=True)
-for ax, (group, patterns) in zip(axes, rivals.items(), strict=True):
+fig, axes = plt.subplots(1, 3, figsize=(8.5, 3.2), sharey=True)
+for ax, (group, patterns) in zip(axes, groups.items(), strict=True):
     for name, law in laws.items():
         odds = density(law, "100", [0, 1]) / sum(density(law, r, [0, 1]) for r in patterns)
-        ax.semilogy(grid[shown], odds[zero, shown], lw=2, label=name)
-    ax.set(title=f"against {group}", xlabel="$x_2$")
-axes[0].set(ylabel="odds of T = 1")
-fig.legend(*ax.get_legend_handles_labels(), loc="outside right center")
+        ax.semilogy(grid[shown], odds[zero, shown], **look(name, ms=5, markevery=4))
+    ax.set(title=f"against {group}", xlabel="second value, $x_2$")
+axes[0].set(ylabel="odds of leaving after visit 1")
+key(fig)
 out.figure(fig, "selection_odds")
 
 # %% [markdown]
-# Each law is flat against its own donors, and only against them.
+# Each law is flat against its own donors, and only against them. Two of the panels connect to older ideas.
 #
-# The middle panel is special. Under AC, the odds of leaving against staying do not depend on the value that would have
-# come next: that is *missing at random* (MAR). Does the converse hold? Build a population of three yes/no visits in
-# which leaving depends only on the last value seen. Its counts are exact, so there is no sampling error.
+# In the middle panel the rivals are all those who stayed. So under AC, the choice between leaving and staying does not
+# depend on the value that would have come next. That is missing at random, and for monotone data **AC is the same
+# assumption as MAR** ([Molenberghs et al. 1998](../docs/bibliography.md)). Under CC and NC the curves in that panel
+# slope, so both describe data that are missing *not* at random.
+#
+# The right panel compares two patterns that differ only in whether visit 2 was seen. Under NC, the value at that visit
+# does not help to tell them apart. This is the assumption of *itemwise conditionally independent nonresponse* ([Sadinle
+# and Reiter 2017](../docs/bibliography.md)): whether a value is missing is unrelated to that value, once we know all
+# the other values and which of them are missing. For monotone data it is the same as NC (the paper's Example 3).
+#
+# ### A check by counting
+#
+# If AC is MAR, then AC should undo MAR dropout perfectly. We can test that with no sampling error at all. Take 384
+# patients who answer yes (1) or no (0) at three visits. Before each later visit, exactly half of those who last said
+# yes leave, and exactly a quarter of those who last said no. The folded function `hide` applies such a rule and returns
+# the table with holes.
 
-# %%
+# %% tags=["hide-input"]
+# Define the yes/no population, and the function hide.
 paths = list(product([0, 1], repeat=3))
-sizes = 16 * np.array([6, 2, 1, 3, 2, 1, 2, 7])
+counts = 16 * np.array([6, 2, 1, 3, 2, 1, 2, 7])
 
 
-def observe(path, size, hazard):
-    """The rows of `size` patients with one path, of whom the share hazard(last, next) leaves before each visit."""
-    first = round(size * hazard(*path[:2]))
-    second = round((size - first) * hazard(*path[1:]))
-    return [(path[0], None, None)] * first + [(*path[:2], None)] * second + [path] * (size - first - second)
-
-
-def recovered(hazard, restriction):
-    """Each path's probability, as the restriction rebuilds it. For categories, a bandwidth of 1 is no smoothing."""
-    rows = [row for path, size in zip(paths, sizes, strict=True) for row in observe(path, size, hazard)]
-    return pmm.fit(pd.DataFrame(rows).astype("category"), restriction, bandwidth=1).pdf(paths)
+def hide(share_leaving):
+    """The patients' table, after the share share_leaving(last, coming) has left before each of visits 2 and 3."""
+    rows = []
+    for (first, second, third), count in zip(paths, counts, strict=True):
+        early = round(count * share_leaving(first, second))
+        late = round((count - early) * share_leaving(second, third))
+        rows += [(first, None, None)] * early
+        rows += [(first, second, None)] * late
+        rows += [(first, second, third)] * (count - early - late)
+    return pd.DataFrame(rows, columns=["X1", "X2", "X3"]).astype("category")
 
 
 # %%
-def at_random(last, _):
-    return 1 / 2 if last else 1 / 4
+def at_random(last, coming):
+    return 1 / 2 if last == 1 else 1 / 4
 
 
-found = {"truth": sizes / sizes.sum()} | {name: recovered(at_random, name) for name in ["AC", "CC", "NC"]}
-pd.DataFrame(found, ["".join(map(str, path)) for path in paths]).rename_axis("values").round(4)
+answers = hide(at_random)
 
 # %% [markdown]
-# AC returns the truth, and CC and NC do not. With dropout, AC and MAR are the same assumption.
+# Now we ask each restriction for the probability of each of the eight possible `paths` of answers. With yes and no,
+# donors can match a history exactly, so we need no blurring. For such categories, `bandwidth=1` turns it off.
+
+# %%
+rebuilt = {"truth": counts / counts.sum()}
+for name in ["AC", "CC", "NC"]:
+    model = pmm.fit(answers, name, bandwidth=1)
+    rebuilt[name] = model.pdf(paths)
+pd.DataFrame(rebuilt, index=paths).round(3)
+
+# %% [markdown]
+# The AC column repeats the truth exactly. The CC and NC columns do not.
 #
 # ## What if patients skip visits?
 #
-# Without monotone dropout the missing variables have no natural order, so we must choose one. Each step then *needs*
-# the variables known so far and the one being filled in. Any pattern that has them all may donate, and a restriction
-# picks among those (Definition 2). $k$NC takes the ones with at most $k$ variables to spare.
-
-# %%
-PATTERNS = ["".join(marks) for marks in product("01", repeat=4)]
-
-
-def donors(restriction, needed):
-    """The donor patterns for a step that needs the variables marked in `needed`."""
-    able = [r for r in PATTERNS if all(has >= need for has, need in zip(r, needed, strict=True))]
-    spare = {"NC": 0, "1NC": 1, "AC": 4}
-    return (
-        ["1111"] if restriction == "CC" else [r for r in able if r.count("1") - needed.count("1") <= spare[restriction]]
-    )
-
-
-def steps(pattern, order):
-    """Each missing variable in turn, with what its step needs."""
-    for j in order:
-        pattern = pattern[: j - 1] + "1" + pattern[j:]
-        yield j, pattern
-
-
-# %% [markdown]
-# The paper's example has four variables and the pattern 0100, filled in the order X4, X3, X1.
-
-
-# %%
-def donor_table(pattern, order):
-    rules = ["AC", "1NC", "NC", "CC"]
-    rows = {
-        f"X{j}": [needed, *(" ".join(donors(rule, needed)) for rule in rules)] for j, needed in steps(pattern, order)
-    }
-    return pd.DataFrame.from_dict(rows, orient="index", columns=["needs", *rules])
-
-
-donor_table("0100", [4, 3, 1])
-
-# %% [markdown]
-# Its other example, 0101, has two possible orders, and they call on different donors:
-
-# %%
-pd.concat({"X3 first": donor_table("0101", [3, 1]), "X1 first": donor_table("0101", [1, 3])})
-
-# %% [markdown]
-# Does the library choose the same donors? `DonorPatterns` takes any rule, so give it ours and compare with the built-in
-# names, on data that have all 16 patterns. (`DonorTimes` does the same for the dropout rules above.)
-
-# %%
-rng = np.random.default_rng(seed)
-four = pd.DataFrame(rng.normal(size=(800, 4)), columns=[1, 2, 3, 4]).mask(rng.random((800, 4)) < 0.4)
-
-
-def extrapolate(restriction):
-    return pmm.fit(four, restriction, order=[2, 4, 3, 1]).extrapolation_pdf([0, 0, 0, 0], "0100")
-
-
-ours = {
-    name: pmm.DonorPatterns(lambda _, needed, name=name: donors(name, needed)) for name in ["AC", "1NC", "NC", "CC"]
-}
-pd.DataFrame({name: {"ours": extrapolate(rule), "built in": extrapolate(name)} for name, rule in ours.items()}).round(4)
-
-# %% [markdown]
-# ## Does the order matter?
+# *If your data have only dropout, you can go straight to the exercises.*
 #
-# Here is a population with three variables and six patterns. Fill in the missing variables forwards or backwards.
+# When patients miss a visit and come back, the data are **nonmonotone**, and the holes have no natural order. So we
+# choose an order, and again fill one hole at a time. Each step *needs* the variable that is being filled in, and all
+# those that are known so far. Any pattern that has all of these could donate, and the restriction picks among them
+# (Definition 2).
+#
+# AC takes all such patterns, and CC only the complete one. NC takes the pattern that has the needed variables and no
+# others, while kNC allows up to $k$ others. The function below lists the donors among all 16 patterns of four
+# variables. It uses `textbook`, a one-page version of the method that is worth reading.
+
+# %%
+patterns = np.array(list(product("01", repeat=4)))
+
+
+def donors(needed, restriction):
+    needs = np.array(list(needed)) == "1"
+    able = textbook.donors(patterns == "1", needs, restriction)
+    return ["".join(marks) for marks in patterns[able]]
+
+
+# %% [markdown]
+# The paper's example is a patient with the pattern 0100, whose holes are filled in the order X4, X3, X1. The first step
+# knows X2 and fills in X4, so it needs 0101.
+
+# %%
+donors("0101", "AC")
+
+# %% [markdown]
+# After that step X4 counts as known, so the second step needs 0111 and the third needs 1111. The table shows the donors
+# of all three steps. Notice how the choice narrows as the history grows.
+
+# %% tags=["hide-input"]
+# Make the table.
+steps = {"X4": "0101", "X3": "0111", "X1": "1111"}
+table = {"needs": steps}
+for name in ["AC", "1NC", "NC", "CC"]:
+    table[name] = {variable: " ".join(donors(needed, name)) for variable, needed in steps.items()}
+pd.DataFrame(table).rename_axis("filling in")
+
+# %% [markdown]
+# ### Does the order matter?
+#
+# Another order would call on other donors, so it might give another answer. Here is a population with three variables
+# and six patterns. We fill in its holes forwards and backwards, and compare the means of X2.
 
 # %%
 skipping = populations.nonmonotone()
-orders = {"forwards": ["X1", "X2", "X3"], "backwards": ["X3", "X2", "X1"]}
-print("Patterns and their shares:", skipping.shares)
-
-by_order = {
-    way: {name: skipping.law(name, order=order).mean()["X2"] for name in ["CC", "AC"]} for way, order in orders.items()
-}
-pd.DataFrame(by_order).rename_axis("mean of X2").round(3)
+forwards = ["X1", "X2", "X3"]
+backwards = ["X3", "X2", "X1"]
+for name in ["CC", "AC"]:
+    for order in [forwards, backwards]:
+        mean = skipping.law(name, order=order).mean().X2
+        print(name, order, f"{mean:.3f}")
 
 # %% [markdown]
-# Under CC it does not: the donors are the same at every step, so the steps multiply out to one joint law. Under AC it
-# does. **The order is part of the assumption.**
+# Under CC the order makes no difference. The donors are the same at every step, so the steps multiply out to the
+# completers' joint law. Under AC the two answers differ. **The order is part of the assumption**, and a report should
+# state it.
 #
-# The odds show why (Remark 3). A step makes the odds of its pattern against its donors free of the variable being
-# drawn, given those known before it. For pattern 100 going backwards, the first step says so of X3, against the donors
-# 101 and 111. Going forwards, no step says so.
+# The odds show what has changed (Remark 3). Take pattern 100. Going backwards, the first step fills in X3 from the
+# donors 101 and 111. That assumes that, given X1, the value of X3 does not help to tell pattern 100 from those donors.
+# Going forwards, no step makes this assumption, and the figure shows that it fails.
 
-# %%
-fig, ax = plt.subplots(figsize=(5.5, 2.8))
-for way, order in orders.items():
+# %% tags=["hide-input"]
+# Draw the figure.
+fig, ax = plt.subplots(figsize=(6, 3.1))
+for way, order, face in [("forwards", forwards, "white"), ("backwards", backwards, colour("AC"))]:
     law = skipping.law("AC", order=order)
     odds = density(law, "100", [0, 2]) / (density(law, "101", [0, 2]) + density(law, "111", [0, 2]))
-    ax.plot(grid[shown], odds[zero, shown], lw=2, label=f"AC, {way}")
-ax.set(xlabel="$x_3$, at $x_1 = 0$", ylabel="odds of pattern 100", ylim=0)
-ax.legend()
+    ax.plot(grid[shown], odds[zero, shown], **look("AC", mfc=face, markevery=2, label=f"AC, {way}"))
+ax.set(xlabel="third value, $x_3$, where $x_1 = 0$", ylabel="odds of pattern 100\nagainst 101 and 111", ylim=0)
+key(fig)
 out.figure(fig, "order_odds")
 
 # %% [markdown]
-# ## Must we choose just one?
+# ### Must we choose just one?
 #
-# No. `Mixture` blends donor sets at each step (Remark 2), and `Orders` averages over orders (Remark 4). Both still
-# leave $g$ alone, but neither has the simple reading in terms of odds. On a sample, here is the density that each gives
-# to one point for pattern 100:
+# We may also hedge. `Mixture` tosses a coin between restrictions at each step (Remark 2), and `Orders` averages over
+# several orders (Remark 4). Such blends are still saturated, but they lose the simple reading in terms of odds. Here we
+# try both on a sample of 1,000 patients, and estimate the mean of X2.
 
 # %%
-sample = skipping.sample(2000, seed)
-choices = {
-    "AC forwards": {"restriction": "AC"},
-    "AC backwards": {"restriction": "AC", "order": orders["backwards"]},
-    "AC, both orders": {"restriction": "AC", "order": pmm.Orders(orders.values())},
-    "CC": {"restriction": "CC"},
-    "half AC forwards, half CC": {"restriction": pmm.Mixture({"AC": 0.5, "CC": 0.5})},
+sample = skipping.sample(1000, seed)
+half_and_half = pmm.Mixture({"AC": 0.5, "CC": 0.5})
+both_ways = pmm.Orders([forwards, backwards])
+blends = {
+    "half AC, half CC": pmm.fit(sample, half_and_half),
+    "AC, both orders": pmm.fit(sample, "AC", order=both_ways),
 }
-blends = {name: pmm.fit(sample, **how).extrapolation_pdf([0, 1, 1], "100") for name, how in choices.items()}
-pd.DataFrame({"density": blends}).round(4)
+
+# %% tags=["hide-input"]
+# Put the result in words.
+parts = {
+    "CC": pmm.fit(sample, "CC"),
+    "AC, forwards": pmm.fit(sample, "AC"),
+    "AC, backwards": pmm.fit(sample, "AC", order=backwards),
+}
+found = {name: model.estimate(pmm.Mean("X2"), 100, seed).item() for name, model in (parts | blends).items()}
+prose(
+    f"""Going forwards, AC gives {found["AC, forwards"]:.3f} and CC gives {found["CC"]:.3f}. Their even mixture gives
+    {found["half AC, half CC"]:.3f}. Going backwards, AC gives {found["AC, backwards"]:.3f}, and the average over both
+    orders is {found["AC, both orders"]:.3f}. These come from a sample, so they differ a little from the population's
+    values above."""
+)
 
 # %% [markdown]
-# Each blend lies halfway between its parts. An even average over orders always does. A mixture is made step by step,
-# so it does only because AC and CC differ here in just one step.
-#
 # ## Exercises
-#
-# **Exercise 1.** With six visits, and everybody seen at the first, what is the smallest $k$ for which $k$NC is AC?
-#
-# <details><summary>Solution</summary>
-#
-# The earliest visit to fill in is $s = 2$, and its donors must reach $T = 6$, so $k = 4$. In general $k = d - 2$.
-#
-# ```python
-# def is_ac(k, d):
-#     return all(min(s + k, d) == d for s in range(2, d + 1))
-#
-# assert is_ac(4, 6) and not is_ac(3, 6)
-# ```
-# </details>
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 1.** A trial has six visits and only dropout, and everybody is seen at the first visit. What is the
+# smallest $k$ for which kNC is the same as AC?
+
+# %% tags=["starter"]
+smallest_k = None
+
+# %% [markdown] tags=["solution"]
+# **Solution.** The earliest visit that can be missing is $s = 2$. Under AC its donors reach to $T = 6$, so we need
+# $2 + k \ge 6$. In general, kNC becomes AC at $k = d - 2$.
+
+# %% tags=["solution"]
+# Solution
+smallest_k = 6 - 2
+print(f"{smallest_k}NC is AC")
+
+# %% tags=["check"]
+hint = "Which visit has the most groups of possible donors?"
+check(1, smallest_k, sealed("4b227777"), hint)
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 2.** In the yes/no population, let leaving depend on the *coming* answer: half of those about to say yes
+# leave, and a quarter of the others. Will AC's probability of a yes at visit 3 be "too low" or "too high"? Reason it
+# out first, and then compute it with `hide`.
+
+# %% tags=["starter"]
+ac_is = None  # "too low" or "too high"
+
+# %% [markdown] tags=["solution"]
+# **Solution.** If a coming yes makes patients leave, those who stay show too few of them. AC copies those who stay, so
+# it is too low. These data are MNAR.
+
+
+# %% tags=["solution"]
+# Solution
+def not_at_random(last, coming):
+    return 1 / 2 if coming == 1 else 1 / 4
+
+
+model = pmm.fit(hide(not_at_random), "AC", bandwidth=1)
+ends_in_yes = np.array(paths)[:, 2]
+print(f"AC {model.pdf(paths) @ ends_in_yes:.3f}")
+print(f"truth {rebuilt['truth'] @ ends_in_yes:.3f}")
+ac_is = "too low"
+
+# %% tags=["check"]
+hint = "Which answers are rarer among those who stay?"
+check(2, ac_is, sealed("9bd1ba98"), hint)
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 3.** You can give the library a restriction of your own, as `pmm.fit(data, pmm.DonorTimes(rule))`. The rule
+# takes a dropout's last visit `t` and the visit to fill in, `s`. It returns the list $A_{ts}$ of the donors' last
+# visits. Write the rule for NC.
+
+
+# %% tags=["starter"]
+def rule(t, s):
+    return None
+
+
+# %% [markdown] tags=["solution"]
+# **Solution.** NC asks only those who were last seen at the visit being filled in, whenever the dropout left. For
+# nonmonotone data, `pmm.DonorPatterns` takes a rule in the same way.
+
+
+# %% tags=["solution"]
+# Solution
+def rule(t, s):
+    return [s]
+
+
+data = population.sample(300, seed)
+for choice in [pmm.DonorTimes(rule), "NC"]:
+    print(f"{pmm.fit(data, choice).pdf([0, 1, 1]):.5f}")
+
+# %% tags=["check"]
+cases = [(1, 2), (1, 4), (2, 3), (3, 5)]
+hint = "Look at the right-hand panel of the first figure."
+check(3, lambda: [rule(*c) for c in cases], sealed("a9c54f85"), hint)
 
 # %% [markdown]
-# **Exercise 2.** In the yes/no population, let leaving depend on the *next* value. Which way does AC's estimate of
-# $P(X_3 = 1)$ err?
+# ## Key points
 #
-# <details><summary>Solution</summary>
+# - The full-data law is the observed-data law times an extrapolation. Data teach us only the first.
+# - A restriction supplies the extrapolation by naming donors: completers (CC), all who are available (AC), or those
+#   about to leave (NC).
+# - For monotone data, AC is the same as MAR.
+# - All restrictions fit the observed data equally well. Choose by what you know of the trial, and report several.
+# - Keep three numbers apart: the truth, the restriction's value and the smoothed target.
+# - With skipped visits, the order of filling in is part of the assumption.
 #
-# If a coming "yes" makes patients leave, those who stay show too few of them, and AC copies those who stay.
-#
-# ```python
-# last_is_yes = np.array([path[2] for path in paths])
-# rebuilt = recovered(lambda last, coming: 1 / 2 if coming else 1 / 4, "AC")
-# assert rebuilt @ last_is_yes < sizes @ last_is_yes / sizes.sum() - 0.05
-# ```
-# </details>
-
-# %% [markdown]
-# **Exercise 3.** Write NC as a `DonorTimes` rule, and check it against the built-in one.
-#
-# <details><summary>Solution</summary>
-#
-# ```python
-# data = population.sample(300, seed)
-# own = pmm.fit(data, pmm.DonorTimes(lambda t, s: [s]))
-# assert np.isclose(own.pdf(x), pmm.fit(data, "NC").pdf(x))
-# assert not np.isclose(own.pdf(x), pmm.fit(data, "CC").pdf(x))
-# ```
-# </details>
+# So far we have had unlimited data. [Notebook 2](02_surrogate_kde.ipynb) makes do with a sample.

@@ -30,7 +30,8 @@ class Look(NamedTuple):
 
 LOOKS = {
     "truth": Look("#000000", "*", "--"),
-    "smoothed target": Look("#777777", "h", ":"),
+    "restriction's value": Look("#AA7744", "d", "-."),
+    "smoothed target": Look("#4477AA", "h", ":"),
     "observed": Look("#666666", "o"),
     # Restrictions and strategies. Arms take COLOURS, so these avoid them; most are from Paul Tol's muted scheme.
     "AC": Look("#332288", "o"),

@@ -2,9 +2,9 @@
 
 from pmmlib.base.canvas import COLOURS
 from pmmlib.course.exercises import check, seal, sealed, verdicts
-from pmmlib.course.looks import arm, colour, line, look, points
+from pmmlib.course.looks import arm, colour, key, line, look, points
 from pmmlib.course.output import STYLE, Output, stamp_simulated
-from pmmlib.course.parameters import listed, real_trial
+from pmmlib.course.parameters import listed, real_trial, three_visits
 from pmmlib.course.words import in_words, plain_warnings, prose, say
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "check",
     "colour",
     "in_words",
+    "key",
     "line",
     "listed",
     "look",
@@ -26,5 +27,6 @@ __all__ = [
     "seal",
     "sealed",
     "stamp_simulated",
+    "three_visits",
     "verdicts",
 ]

@@ -79,5 +79,5 @@ def _same(given: Any, expected: Any, tolerance: float) -> bool:
         ours, theirs = [expected] if ours is None else ours, [given] if theirs is None else theirs
         return len(ours) == len(theirs) and all(_same(a, b, tolerance) for a, b in zip(theirs, ours, strict=True))
     if isinstance(given, Real) and isinstance(expected, Real):
-        return bool(np.isclose(float(given), float(expected), rtol=1e-6, atol=tolerance + 1e-12))
+        return bool(np.isclose(float(given), float(expected), rtol=1e-6, atol=tolerance + 1e-12, equal_nan=True))
     return _spelt(given) == _spelt(expected)

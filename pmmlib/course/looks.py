@@ -33,3 +33,12 @@ def arm(position: int, **changes: Any) -> dict[str, Any]:
     """An arm's colour and marker, counted from the control at 0. A contrast with the control takes its arm's."""
     chosen = look_of_arm(position)
     return {"color": chosen.colour, "marker": chosen.marker} | changes
+
+
+def key(fig: Any, columns: int = 4) -> None:
+    """One key under the figure for everything that has a label in any panel, with each label once."""
+    entries: dict[str, Any] = {}
+    for panel in fig.axes:
+        for handle, label in zip(*panel.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
+    fig.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)

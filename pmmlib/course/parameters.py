@@ -8,6 +8,7 @@ import pandas as pd
 from pmmlib.base import arguments
 from pmmlib.base.errors import InputError
 from pmmlib.course.words import say
+from pmmlib.populations import Population, monotone
 
 
 def listed(items: Any, kind: Callable[[str], Any] | None = None) -> list[Any]:
@@ -26,6 +27,17 @@ def listed(items: Any, kind: Callable[[str], Any] | None = None) -> list[Any]:
     except ValueError:
         wanted = "whole numbers" if kind is int else "numbers"
         raise InputError(f"Cannot read {items!r} as a list. Give {wanted} with commas between them.") from None
+
+
+def three_visits(dropout_strength: float = 1.0) -> Population:
+    """The population of `populations.monotone`, with the link between values and leaving made weaker or stronger.
+
+    The strength multiplies the slopes of the log odds of each pattern, and so the patterns' means. Half the patients
+    leave at any strength, and NC stays right. At 0 they leave completely at random, and every restriction is right.
+    """
+    strength, usual = arguments.number("dropout_strength", dropout_strength), monotone()
+    means = {pattern: strength * mean for pattern, mean in usual.means.items()}
+    return Population(usual.shares, means, usual.covariances)
 
 
 def real_trial(dataset: str, name: str, load: Callable[[], pd.DataFrame]) -> pd.DataFrame | None:

@@ -98,3 +98,12 @@ def test_earlier_notebooks_still_find_their_support():
     names = runpy.run_path(str(ROOT / "notebooks" / "support.py"))
     released = "ROOT FIGURES COLOURS STYLE Output listed real_trial say plain_warnings stamp_simulated"
     assert set(released.split()) <= set(names)
+
+
+@pytest.mark.parametrize("strength", [0, 0.5, 2])
+def test_nc_is_right_at_any_strength_of_dropout_and_cc_only_at_none(strength):
+    population = course.three_visits(strength)
+    truth = population.law().mean().X3
+    assert truth == pytest.approx(strength * pmm.populations.monotone().law().mean().X3, abs=1e-6)
+    assert population.law("NC").mean().X3 == pytest.approx(truth, abs=1e-6)
+    assert (abs(population.law("CC").mean().X3 - truth) < 1e-6) == (strength == 0)

@@ -1,0 +1,16 @@
+# How often does the 95% interval hold each target, as the bandwidth grows?
+# The notebook's coverage experiment uses a bandwidth of 0.5 times bandwidth_scale. The bars are 95% Monte Carlo intervals.
+notebook: 04_bootstrap
+table: 04_coverage.csv
+grid:
+  bandwidth_scale: [0.25, 0.5, 1.0, 2.0]
+fixed:
+  data_sets: 200
+  replicates: 199
+plot:
+  x: bandwidth
+  y: coverage
+  lower: lower
+  upper: upper
+  colour: target
+  panels: [restriction]
