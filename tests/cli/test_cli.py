@@ -232,11 +232,9 @@ def test_patterns_that_nothing_supports(run, patterns):
         (f"{TRIAL} --covariates ages", 1, "no column 'ages'"),
         (f"{TRIAL} --visits why", 1, "declare it with --missing"),
         (f"{TRIAL} --time age", 1, "all of --id, --time and --value"),
-        (f"{TRIAL} --where arm=drug --where site=1 --arm age", 1, "Patient 1 is alone in the arm '"),
         (f"{TRIAL} --where arm", 2, "COL=VALUE"),
-        (f"{TRIAL} --where arm=drug", 1, "leave --arm out"),
         (f"{TRIAL} --missing -9 --missing age=999", 2, "not both"),
-        (f"{TRIAL} --encoding klingon", 1, "Pass its --encoding"),
+        (f"{TRIAL} --encoding klingon", 1, "such as --encoding cp1252"),
         (f"{TRIAL} --out wide.csv", 1, "it is not a folder"),
         (f"{TRIAL} --out wide.csv/results", 1, "Cannot write"),
         ("analyze absent.csv --visits a --out new/results", 1, "Cannot open absent.csv"),
@@ -248,6 +246,16 @@ def test_a_mistake_gets_one_line_before_the_bootstrap(run, no_bootstrap, command
     assert (result.status, result.out) == (status, "")
     assert result.err.startswith("pmmlib: error: ") and result.err.count("\n") == 1 and message in result.err
     assert contents() == before
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [("--where arm=drug", "leave --arm out"), ("--where arm=drug --where site=1 --arm age", "Patient 1 is alone in")],
+)
+def test_a_filter_that_leaves_too_little_says_what_it_removed(run, no_bootstrap, options, message):
+    status, out, err = run(f"{TRIAL} {options}")
+    warning, error = err.splitlines()
+    assert (status, out) == (1, "") and "of 120 patients" in warning and message in error
 
 
 def test_a_missing_extra(run, monkeypatch):
