@@ -32,13 +32,12 @@ def trial(dropout: str, seed: int, effort: dict[str, int], n: int = 150, binary:
 
 
 def panel_mean(shape: str, dropout: str, seed: int, effort: dict[str, Any]) -> Any:
-    """The six means of a panel of 200. Random dropout shuffles who leaves when."""
+    """The six means of a panel of 200, less the last one's true value. Random dropout shuffles who leaves when."""
     data = simulate_panel(shape, 200, seed)
     if dropout == "random":
         seen = np.random.default_rng([seed, 1]).permutation(data.notna().to_numpy())
         data = simulate_panel(shape, 200, seed, dropout=False).where(seen)
-    truth = 0.0 if shape == "gaussian" else _last_mean(shape)
-    return pmm.bootstrap(pmm.fit(data - truth), "mean", seed=seed, n_jobs=1, **effort)
+    return pmm.bootstrap(pmm.fit(data - _last_mean(shape)), "mean", seed=seed, n_jobs=1, **effort)
 
 
 @cache
@@ -46,17 +45,17 @@ def _last_mean(shape: str) -> float:
     return float(simulate_panel(shape, 10**6, 0, dropout=False)[6].mean())
 
 
-BOTH, ALL = ("opposite", "random"), ("opposite", "random", "uneven")
+BOTH = ("opposite", "random")
 CASES: dict[str, tuple[Analysis, tuple[str, ...]]] = {
-    "age, sex and BMI": (partial(trial, **COVARIATES), ALL),
-    "no covariates": (partial(trial, effect="ancova"), ALL),
-    "responder rule": (partial(trial, responder="percent <= -50", **COVARIATES), ALL),
+    "age, sex and BMI": (partial(trial, **COVARIATES), BOTH),
+    "responder rule": (partial(trial, responder="percent <= -50", **COVARIATES), BOTH),
     "binary outcome": (partial(trial, binary=True, **COVARIATES), BOTH),
-    "50 an arm": (partial(trial, n=50, **COVARIATES), BOTH),
-    "AC, 3NC and NC": (partial(trial, restrictions=["AC", "3NC", "NC"], **COVARIATES), BOTH),
-    "the same with three arms": (partial(trial, restrictions=["AC", "3NC", "NC"], third_arm=True, **COVARIATES), BOTH),
-    "1 draw, 20 replicates": (partial(trial, draws=1, replicates=20, **COVARIATES), BOTH),
-    "means of the gaussian panel": (partial(panel_mean, "gaussian"), ("selective", "random")),
+    "site, 50 an arm": (partial(trial, n=50, effect="ancova", covariates=["site"]), BOTH),
+    "no covariates": (partial(trial, effect="ancova"), BOTH),
+    "three arms under AC and NC": (
+        partial(trial, restrictions=["AC", "NC"], third_arm=True, **COVARIATES),
+        ("random",),
+    ),
     "means of the curved panel": (partial(panel_mean, "curved"), ("selective", "random")),
 }
 
@@ -92,46 +91,78 @@ def kernel_warnings(seeds: range, effort: dict[str, int], only: list[str]) -> pd
     return pd.DataFrame(rows)
 
 
+def skewed(seed: int) -> pd.DataFrame:
+    """A sound trial with a log-normal outcome, whose long tail holds patients far from all others."""
+    data = null_trial(150, seed, "random")
+    data[WEEKS] = np.exp(data[WEEKS] / 10)
+    return data
+
+
+def mistyped(seed: int) -> pd.DataFrame:
+    """One dropout's baseline is the code 999."""
+    data = null_trial(150, seed, "random")
+    data.loc[data[WEEKS[-1]].isna().idxmax(), WEEKS[0]] = 999
+    return data
+
+
+def no_overlap(seed: int) -> pd.DataFrame:
+    """Everybody on placebo who scores 18 or more in week 2 is then withdrawn, so no donor is like them."""
+    data = null_trial(150, seed, "random")
+    data.loc[(data["arm"] == "placebo") & (data[WEEKS[1]] >= 18), WEEKS[2:]] = np.nan
+    return data
+
+
+DATA: dict[str, Callable[[int], pd.DataFrame]] = {
+    "random dropout": partial(null_trial, 150, dropout="random"),
+    "random dropout, 50 an arm": partial(null_trial, 50, dropout="random"),
+    "random dropout, skewed outcome": skewed,
+    "opposite dropout": partial(null_trial, 150, dropout="opposite"),
+    "a baseline of 999": mistyped,
+    "no overlap": no_overlap,
+}
+
+
 def diagnostics(seeds: range) -> pd.DataFrame:
-    """How often the diagnostics have each note, and how often they warn."""
+    """How often the diagnostics have each note, and how often each of their warnings fires."""
     rows = []
-    for n, dropout in [(n, dropout) for n in (150, 50) for dropout in BOTH]:
+    for name, simulate in DATA.items():
         found = []
         for seed in seeds:
-            effort = {"replicates": 2, "draws": 1}
-            try:
-                effects = trial(dropout, seed, effort, n, restrictions=["AC", "3NC", "NC"], **COVARIATES)
-            except pmm.NoDonorsError:
-                continue
+            effects = pmm.treatment_effects(simulate(seed), "arm", WEEKS, "AC", 2, 1, seed, 1, **COVARIATES)
             with warnings.catch_warnings(record=True, action="always") as heard:
                 notes = " ".join(effects.diagnostics().notes)
-            found.append({"far (%)": "far from" in notes, "thin (%)": "lean on" in notes, "warns (%)": bool(heard)})
-        shares = {name: _percent(flags) for name, flags in pd.DataFrame(found).items()}
-        rows.append({"an arm": n, "dropout": dropout, "trials": len(found)} | shares)
+            warned = " ".join(str(one.message) for one in heard)
+            found.append(
+                {"far: note": "far from" in notes, "far: warning": "far from" in warned}
+                | {"few: note": "lean on" in notes, "crowded: warning": "in effect, since" in warned}
+            )
+        rows.append({"trial": name} | {column: _percent(flags) for column, flags in pd.DataFrame(found).items()})
     return pd.DataFrame(rows)
 
 
-def _cpu_seconds(run: Callable[[], Any]) -> float:
+def _timed(run: Callable[[], Any]) -> tuple[float, Any]:
+    """The processor's seconds, and the result."""
     start = time.process_time()
-    run()
-    return time.process_time() - start
+    result = run()
+    return time.process_time() - start, result
 
 
 def cost() -> pd.DataFrame:
     """The check's share of the time of an analysis with the default 1,000 replicates and 100 draws."""
     rows = []
-    for name in ("age, sex and BMI", "no covariates", "responder rule", "binary outcome", "AC, 3NC and NC"):
-        analyse = partial(CASES[name][0], "opposite", 0, {})
-        effects = analyse()  # This also loads the compiled code.
-        times = [(_cpu_seconds(analyse), _cpu_seconds(partial(check_kernel, effects, 1))) for _ in range(3)]
-        whole, check = np.median(times, axis=0)
-        rows.append({"analysis": name, "seconds": whole, "the check's share (%)": 100 * check / whole})
+    for name in ("age, sex and BMI", "no covariates", "binary outcome"):
+        for dropout in BOTH:
+            analyse = partial(CASES[name][0], dropout, 0)
+            analyse({"replicates": 20})  # Load the compiled code.
+            whole, effects = _timed(partial(analyse, {}))
+            check = np.median([_timed(partial(check_kernel, effects, 1))[0] for _ in range(3)])
+            rows.append({"analysis": name, "dropout": dropout, "seconds": whole, "check (%)": 100 * check / whole})
     return pd.DataFrame(rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=200)
+    parser.add_argument("--trials", type=int, default=100)
     parser.add_argument("--replicates", type=int, default=50)
     parser.add_argument("--draws", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=100_000)
@@ -144,7 +175,7 @@ def main() -> None:
     if "kernel" in options.parts:
         show(f"The kernel's warning in {len(seeds)} data sets", kernel_warnings(seeds, effort, options.cases))
     if "diagnostics" in options.parts:
-        show("The diagnostics under AC, 3NC and NC, with covariates", diagnostics(seeds[:100]))
+        show("The diagnostics (%) under AC, with covariates", diagnostics(seeds[:50]))
     if "cost" in options.parts:
         show(f"Cost on one thread: {machine()}", cost())
 

@@ -28,12 +28,12 @@ FAR = 3.0
 trials have such a patient, so it is only noted."""
 VERY_FAR = 20.0
 """Beyond this many bandwidths, which is several standard deviations, it is a warning."""
-CROWDED = 4.0
-"""Warn when a step has few donors in effect, and more than this many patients for each of them."""
+CROWDED = 3.0
+"""A step can be crowded when it has more than this many patients, and as many donors, for each donor in effect."""
 
 _MOST_ROWS, _MOST_DRAWS = 20_000, 20  # Bounds on the completed data that are kept for the plot.
 _MOST_HISTORIES, _MOST_WEIGHTS = 200, 2**24  # Bounds on how many histories a step's weights are looked at for.
-_STEP_COLUMNS = ["pattern", "variable", "patients", "donors", "effective", "effective_overall"]
+_STEP_COLUMNS = ["pattern", "variable", "patients", "donors", "effective", "effective_overall", "crowded"]
 
 
 class Diagnostics(Result):
@@ -41,8 +41,11 @@ class Diagnostics(Result):
 
     In `steps`, `effective` is the median of 1 / sum(W^2), the number of equal donors that one draw in effect
     chooses from, and `effective_overall` is the same for the weights averaged over the pattern's patients. The
-    regression surrogates fit all their donors, so both equal `donors` there. In `patients`, `distance` is that to
-    the nearest donor of the patient's worst step, over the observed continuous variables. `far` lists the flagged.
+    regression surrogates fit all their donors, so both equal `donors` there. A step is `crowded`, which is a warning,
+    when many patients share a small part of its donors.
+
+    In `patients`, `distance` is that to the nearest donor of the patient's worst step, over the observed continuous
+    variables. `far` lists the flagged.
     """
 
     def __init__(self, samplers: dict[str, list[Sampler]], n_jobs: int = -1) -> None:
@@ -92,25 +95,24 @@ class _Finding(NamedTuple):
 
 def _thin_steps(steps: pd.DataFrame) -> list[_Finding]:
     """Steps with few donors. One patient has few in effect by design: it is many sharing them that moves a result."""
-    effective = steps["effective_overall"]
+    effective, sentences = steps["effective_overall"], []
     thin = (steps["donors"] < FEW_DONORS) | ((effective < FEW_DONORS) & (steps["patients"] > 2 * effective))
-    if not thin.any():
-        return []
-    text = f"{thin.sum()} of {len(steps)} steps lean on fewer than {FEW_DONORS} donors, in number or in effect"
-    counts = thin.groupby(steps["restriction"], sort=False).sum()
-    if len(counts) > 1:
-        text += f" ({', '.join(f'{count} under {name}' for name, count in counts.items() if count)})"
-
-    # Too few donors in number were warned about when the model was fitted.
-    crowded = steps[thin & (steps["donors"] >= FEW_DONORS) & (steps["patients"] > CROWDED * effective)]
-    if crowded.empty:
-        return [_Finding(f"{text}.", serious=False)]
-    worst = crowded.loc[(crowded["patients"] / crowded["effective_overall"]).idxmax()]
-    text += (
-        f". Under {worst['restriction']}, the {worst['patients']:,} patients with pattern {worst['pattern']} share "
-        f'{worst["effective_overall"]:.1f} donors in effect. Use surrogate="spline", which fits all the donors.'
-    )
-    return [_Finding(text, serious=True)]
+    if thin.any():
+        text = f"{thin.sum()} of {len(steps)} steps lean on fewer than {FEW_DONORS} donors, in number or in effect"
+        counts = thin.groupby(steps["restriction"], sort=False).sum()
+        if len(counts) > 1:
+            text += f" ({', '.join(f'{count} under {name}' for name, count in counts.items() if count)})"
+        sentences.append(f"{text}.")
+    if steps["crowded"].any():
+        crowded = steps[steps["crowded"]]
+        worst = crowded.loc[(crowded["patients"] ** 2 / crowded["effective_overall"]).idxmax()]
+        where = f" in arm {worst['arm']}" if "arm" in worst else ""
+        sentences.append(
+            f"Under {worst['restriction']}, the {worst['patients']:,} patients with pattern {worst['pattern']}{where} "
+            f"share {worst['effective_overall']:.1f} donors in effect, since few of the {worst['donors']:,} are like "
+            'them. Use surrogate="spline", which fits all the donors.'
+        )
+    return [_Finding(" ".join(sentences), serious=steps["crowded"].any())] if sentences else []
 
 
 def _far_patients(far: pd.DataFrame) -> list[_Finding]:
@@ -148,12 +150,19 @@ def _donor_counts(sampler: Sampler, batch: Batch, chain: Chain, step: Step, hist
     """A step's donors, in number and in effect, for patients with these completed histories."""
     count = len(step.donors)
     if not sampler.surrogate.product:
-        return {"donors": count, "effective": float(count), "effective_overall": float(count)}
+        return {"donors": count, "effective": float(count), "effective_overall": float(count), "crowded": False}
     affordable = histories[:: blocks_needed(len(histories) * count, _MOST_WEIGHTS)]
     points = sampler.adjustment.as_donors_see(chain, step, affordable)
     weights = components(sampler.conditional(step, batch), points).weights
     each, overall = 1 / (weights**2).sum(axis=1), 1 / (weights.mean(axis=0) ** 2).sum()
-    return {"donors": count, "effective": np.median(each), "effective_overall": overall}
+
+    # If dropouts were like donors, they would spread over nearly as many donors as there are of either.
+    patients = len(chain.rows)
+    concentrated = min(patients, count, len(affordable)) > CROWDED * overall
+    # The squared weights of the donors' values in the arm's total, against those of a complete arm.
+    matters = patients**2 / overall > len(sampler.plan.arm.rows)
+    counts = {"donors": count, "effective": np.median(each), "effective_overall": overall}
+    return counts | {"crowded": bool(concentrated and matters)}
 
 
 def _patient_rows(sampler: Sampler, batch: Batch, chain: Chain, labels: dict[str, Hashable]) -> pd.DataFrame:

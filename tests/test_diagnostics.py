@@ -29,3 +29,21 @@ def test_few_donors_are_warned_about_once():
         model = pmm.fit(pd.DataFrame({"x": np.arange(30) % 3, "y": [0, 1, 2] + [np.nan] * 27}))
     with warnings.catch_warnings(action="error"):
         assert "fewer than 5 donors" in model.diagnostics().notes[0]
+
+
+def withdrawn(leaves):
+    x = np.random.default_rng(0).normal(size=300)
+    return pmm.fit(pd.DataFrame({"x": x, "y": np.where(leaves(x), np.nan, x)}))
+
+
+def test_many_patients_beyond_the_donors_are_crowded():
+    with pytest.warns(pmm.DataWarning, match=r"share .* donors in effect.*spline"):
+        assert withdrawn(lambda x: x > 0).diagnostics().steps.crowded.all()
+
+
+@pytest.mark.parametrize(
+    "leaves", [lambda x: np.arange(len(x)) % 10 > 0, lambda x: x > np.sort(x)[-7]], ids=["most, at random", "a few"]
+)
+def test_heavy_random_dropout_and_a_few_outliers_are_not_crowded(leaves):
+    with warnings.catch_warnings(action="error"):
+        assert not withdrawn(leaves).diagnostics().steps.crowded.any()

@@ -97,6 +97,8 @@ def check(kernel: KernelResult, n_jobs: int) -> KernelCheck:
             biased = _seems_biased(kernel, spline, gap, n_jobs) if judged else np.zeros(len(gap), bool)
     except Exception as error:  # The analysis itself has succeeded, and no fault of a check may take it away.
         return KernelCheck(None, [f"The kernel could not be checked against the spline surrogate: {error}"])
+    if not gap.any():  # No estimate depends on a draw, as under NRI.
+        return KernelCheck(None, [])
 
     shown = {"kernel": kernel.shown(kernel.estimates), "spline": kernel.shown(spline)}
     table = kernel.labels.assign(**shown, gap=gap, biased=biased)

@@ -2,11 +2,13 @@
 
 import pickle
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from by_hand import Z
+from scipy import stats
 
 import pmmlib as pmm
 from benchmarks.null_trial import WEEKS, null_trial
@@ -80,6 +82,13 @@ def test_complete_data_need_no_check():
     )
 
 
+def test_estimates_that_no_draw_reaches_need_no_check():
+    data = null_trial(40, 0)
+    failures = analyse(data, restrictions="NRI", responder="percent <= -50")
+    assert failures.kernel_check is None and "spline" not in repr(failures)
+    assert pmm.bootstrap(pmm.fit(data[WEEKS]), pmm.Mean(0), 20, 2).kernel_check is None
+
+
 def test_a_check_that_fails_says_so_and_changes_no_number(monkeypatch):
     def fail(*_):
         raise np.linalg.LinAlgError("no solution")
@@ -115,10 +124,34 @@ def test_a_bootstrap_of_a_mean_warns_of_a_bias_that_is_there():
     assert pmm.bootstrap(model, "median", 20, 2).kernel_check is None
 
 
-def test_blind_donors_give_the_observed_mean():
+def test_the_pull_that_chance_explains_has_its_closed_form():
+    """With y = x + a little noise and a random half missing, the pull is the observed mean of x less its whole mean."""
+    rng, n = np.random.default_rng(0), 400
+    x = rng.normal(size=n)
+    model = pmm.fit(pd.DataFrame({"x": x, "y": np.where(np.arange(n) % 2, x + 0.01 * rng.normal(size=n), np.nan)}))
+    own = model.estimator(pmm.Mean("y"), 1, False)
+
+    def with_surrogate(surrogate, draws):
+        return replace(own, sampler=replace(own.sampler, surrogate=surrogate), draws=draws)
+
+    def found(seed):
+        settings = {"seed": seed, "weights": "multinomial"}
+        kernel = kernel_bias.KernelResult(None, None, None, [own.sampler.plan.arm], settings, with_surrogate, str)
+        return kernel_bias._chance_pull(kernel, 5, 1).item()
+
+    df, seeds = kernel_bias.PULL_REPLICATES - 1, 10
+    expected = stats.t.isf(kernel_bias.FALSE_ALARMS / 10, df) * x.std() / np.sqrt(n)
+    assert np.mean([found(seed) for seed in range(seeds)]) == pytest.approx(expected, rel=Z / np.sqrt(2 * df * seeds))
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_blind_donors_give_the_observed_mean(binary):
     data = selective(1)
+    if binary:
+        data["y"] = pd.Categorical((data.y > 0).where(data.y.notna()).astype(float), ordered=True)
     own = pmm.fit(data)
     blind = Model(Sampler(own.sampler.plan, kernel_bias.BlindDonors, own.sampler.bandwidths), own.restriction, {}, [])
-    error = data.y.std() / np.sqrt(data.y.isna().sum() * 100)
-    assert blind.estimate(pmm.Mean("y"), 100).item() == pytest.approx(data.y.mean(), abs=Z * error)
+    y = data.y.astype(float)
+    error = y.std() / np.sqrt(y.isna().sum() * 100)
+    assert blind.estimate(pmm.Mean("y"), 100).item() == pytest.approx(y.mean(), abs=Z * error)
     assert SURROGATES["kde"] is not kernel_bias.BlindDonors
