@@ -8,6 +8,7 @@ from hypothesis import settings
 from pmmlib import datasets
 
 os.environ.setdefault("PMMLIB_OFFLINE", "1")
+os.environ["PMMLIB_QUIET"] = "1"  # Whichever test comes first would otherwise print that pmmlib is compiling.
 
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
 settings.register_profile("thorough", max_examples=500, deadline=None)

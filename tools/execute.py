@@ -26,6 +26,7 @@ def kernel_environment(figures: Path) -> dict[str, str]:
         "JUPYTER_PREFER_ENV_PATH": "1",
         "MPLBACKEND": "module://matplotlib_inline.backend_inline",
         "PMMLIB_FIGURES": str(figures),
+        "PMMLIB_QUIET": "1",
         "PYTHONHASHSEED": "0",
     }
     if data := os.environ.get("PMMLIB_DATA"):

@@ -36,7 +36,7 @@ def analyze(args: Namespace, heard: Warnings) -> None:
         _check_fits(args.imputations, data)
     heard.show()
     if sys.stderr is not None and sys.stderr.isatty():
-        say("note", f"Analyzing {len(data.wide):,} patients. The first run after installing also compiles the sampler.")
+        say("note", f"Analyzing {len(data.wide):,} patients.")
 
     estimate = analyze_sample if args.arm is None else analyze_trial
     if uses_defaults(args):

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import re
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
@@ -10,28 +11,38 @@ from typing import Any
 import numba
 import numpy as np
 
-Function = Callable[..., Any]
+from pmmlib.compiled.waiting import watched
 
-SHARED_FILES = ("jit.py", "lanes.py", "streams.py", "weights.py", "scan.py")
-"""The files whose functions are compiled into those of other files."""
+Function = Callable[..., Any]
 
 
 @cache
-def _shared_digest() -> str:
-    """Numba's cache watches only a function's own file. Put into its name, this makes it watch the shared ones too."""
-    files = (Path(__file__).with_name(name) for name in SHARED_FILES)
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files if file.exists())).hexdigest()[:8]
+def _files_compiled_into(file: Path) -> frozenset[Path]:
+    """The files of this folder that a file imports, directly or through others."""
+    source = file.read_text(encoding="utf-8") if file.exists() else ""
+    names = re.findall(r"^from pmmlib\.compiled\.(\w+) import", source, re.MULTILINE)
+    direct = [Path(__file__).with_name(f"{name}.py") for name in names]
+    return frozenset(direct).union(*map(_files_compiled_into, direct))
+
+
+@cache
+def _digest_of_imports(file: Path) -> str:
+    """Numba's cache watches only a function's own file. Put into its name, this makes it watch the imported ones."""
+    sources = (imported.read_bytes() for imported in sorted(_files_compiled_into(file)))
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:8]
 
 
 def compiled(function: Function, reorder: bool = False) -> Function:
     """Compile on first use and cache on disk. `reorder` lets sums be vectorised."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return np.errstate(all="ignore")(function)  # As in compiled code, whole numbers wrap round without a warning.
     liberties = {"contract", "reassoc", "nsz"} if reorder else {"contract"}
     jit = partial(numba.njit, nogil=True, error_model="numpy", fastmath=liberties, no_cfunc_wrapper=True)
-    function.__qualname__ += f"_{_shared_digest()}"
+    function.__qualname__ += f"_{_digest_of_imports(Path(function.__code__.co_filename))}"
     try:
-        return jit(cache=True)(function)
+        return watched(jit(cache=True)(function), is_cached=True)
     except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-        return jit()(function)
+        return watched(jit()(function), is_cached=False)
 
 
 def inlined(function: Function, **options: Any) -> Function:
