@@ -15,14 +15,17 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.cgutils import get_or_insert_function
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from pmmlib.base.arrays import Floats
-from pmmlib.compiled.jit import LOG2_E, MANTISSA_BITS, NEGLIGIBLE, ROUNDER, exp2, inlined
+from pmmlib.compiled.jit import LOG2_E, MANTISSA_BITS, ROUNDER, exp2, inlined
 
-WIDTH = 32
+WIDTH = 32 if "+avx512f" in get_host_cpu_features() else 16
+"""As many as four vector registers hold. No result depends on it."""
 Lanes = Any
 _CACHE_LINE = 8  # In floats.
+_POWER_OF_ZERO = -1023.0  # Added to the exponent of the float 1, this leaves no bit set.
 
 
 def filled(number: Any) -> Lanes:
@@ -38,6 +41,11 @@ def lane_numbers() -> Lanes:
 def if_less(a: Lanes, b: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
     """In each lane of floats, `then` if a < b."""
     return np.where(a < b, then, otherwise)
+
+
+def at_most(a: Lanes, b: Lanes) -> Lanes:
+    """In each lane of floats, the whole number 1 if a <= b, and otherwise 0."""
+    return np.less_equal(a, b).astype(np.int64)
 
 
 def any_positive(lanes: Lanes) -> bool:
@@ -57,7 +65,7 @@ def convert(x: Any, kind: Any) -> Any:
 
 def reinterpret(x: Any, kind: Any) -> Any:
     """The bits of a number or of lanes, read as another type of the same size."""
-    return x.view(kind)
+    return np.asarray(x).view(kind)[()]
 
 
 def load_at(array: Any, start: int) -> Lanes:
@@ -99,12 +107,13 @@ def clip(x: Lanes, low: float, high: float) -> Lanes:
 
 @inlined
 def exp_minus(cost: Lanes) -> Lanes:
-    """`jit.exp_minus` in every lane."""
+    """`jit.exp_minus` in every lane, except that it reaches zero only at a cost of 710, where floats end."""
     power = cost * -LOG2_E
+    power = if_less(_POWER_OF_ZERO, power, power, _POWER_OF_ZERO)
     rounded = power + ROUNDER
     fraction = power - (rounded - ROUNDER)
     result = reinterpret(exp2(fraction), np.int64) + (reinterpret(rounded, np.int64) << MANTISSA_BITS)
-    return if_less(cost, NEGLIGIBLE, reinterpret(result, np.float64), 0.0)
+    return reinterpret(result, np.float64)
 
 
 # What follows is for Numba: the type, and for each function above the type of its result and its LLVM instructions.
@@ -134,12 +143,13 @@ class _Call:
         self.kinds, self.result = signature.args, signature.return_type
         self.llvm_result = context.get_value_type(self.result)
 
-    def lanes(self, at: int) -> Any:
-        """An argument as lanes. A number is converted to the result's type, and fills every lane."""
+    def lanes(self, at: int, kind: Any = None) -> Any:
+        """An argument as lanes. A number is converted to this kind, or else the result's, and fills every lane."""
         if isinstance(self.kinds[at], _LanesOf):
             return self.values[at]
-        number = self.context.cast(self.builder, self.values[at], self.kinds[at], self.result.number)
-        first = self.builder.insert_element(self.llvm_result(None), number, _INDEX(0))
+        kind = kind or self.result
+        number = self.context.cast(self.builder, self.values[at], self.kinds[at], kind.number)
+        first = self.builder.insert_element(self.context.get_value_type(kind)(None), number, _INDEX(0))
         return self.builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)(None))
 
     def address(self) -> Any:
@@ -207,6 +217,12 @@ def _lane_numbers(call: _Call) -> Any:
 def _if_less(call: _Call) -> Any:
     a, b, then, otherwise = map(call.lanes, range(4))
     return call.builder.select(call.builder.fcmp_ordered("<", a, b), then, otherwise)
+
+
+@_compiles(at_most, lambda a, b: _LanesOf(types.int64))
+def _at_most(call: _Call) -> Any:
+    holds = call.builder.fcmp_ordered("<=", call.lanes(0, _FLOATS), call.lanes(1, _FLOATS))
+    return call.builder.zext(holds, call.llvm_result)
 
 
 @_compiles(any_positive, lambda lanes: types.boolean)

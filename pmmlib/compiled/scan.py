@@ -10,12 +10,13 @@ import numpy as np
 
 from pmmlib.base.arrays import Bools, Floats, Ints, Keys
 from pmmlib.compiled.jit import borrowing, compiled, inlined, unsigned
-from pmmlib.compiled.lanes import WIDTH, Lanes, convert, filled, if_less, lane_numbers, load, load_at, rows, store_at
-from pmmlib.compiled.streams import uniform
+from pmmlib.compiled.lanes import WIDTH, Lanes, at_most, convert, filled, lane_numbers, load, load_at, rows, store_at
+from pmmlib.compiled.streams import uniform, wound_on, write_normals
 from pmmlib.compiled.weights import NEVER, Donors, Pool, Sheet, Size, fill_pool, room_for, weigh
 
 _FULL = 512  # The queue is served when this many wait, so that it stays in the processor's cache.
 _BISECT_FROM = 8  # With more than this many donors for each draw in the lanes, bisection is the quicker search.
+NO_CARRY = np.zeros(0, np.int64)
 
 
 class Known(NamedTuple):
@@ -29,9 +30,10 @@ class Known(NamedTuple):
 
 
 class Picks(NamedTuple):
-    """Where the results go."""
+    """Where the results go. With `carry`, `donor` comes holding the last step's donors, and a draw keeps its own."""
 
     wanted: bool  # Whether to pick donors. Otherwise only the means are found.
+    carry: Ints  # The place of each of the last step's donors among this step's, or -1. Or else `NO_CARRY`.
     donor: Ints  # (cases, draws)
     expected: Floats  # The weighted means: (cases, draws), or (cases, 1) if no given column was drawn.
     stuck: Bools  # (cases,): whether every weight is zero.
@@ -72,12 +74,30 @@ def _queue_cases(queue: Queue, known: Known, pool: Pool, size: Size, start: int,
 
 
 @borrowing
-def _queue_draws(queue: Queue, known: Known, pool: Pool, size: Size, picks: Picks, case: int, waiting: int) -> int:
-    """Add the draws of a case that have no donor to those that wait. Return how many then do."""
-    i, draws, before = unsigned(case), picks.donor.shape[1], waiting
-    for v in range(draws):  # Each is written, and overwritten unless it counts: a branch could not be predicted.
+def _keep_donors(queue: Queue, picks: Picks, y: Floats, replicate: int, case: int, waiting: int) -> int:
+    """Let a case's draws keep their last donors if they can, and the others wait. Return how many then do."""
+    i, b, draws = unsigned(case), unsigned(replicate), picks.donor.shape[1]
+    for v in range(draws):
+        # Each is written to the queue, and overwritten unless it must wait: a branch could not be predicted.
+        kept = picks.carry[unsigned(picks.donor[i, v])]
+        picks.donor[i, v], picks.expected[i, v] = kept, y[b, unsigned(max(kept, 0))]
         queue.place[unsigned(waiting)] = case * draws + v
-        waiting += picks.donor[i, v] < 0
+        waiting += kept < 0
+    return waiting
+
+
+@borrowing
+def _queue_draws(
+    queue: Queue, known: Known, pool: Pool, size: Size, picks: Picks, y: Floats, case: int, before: int
+) -> int:
+    """Add the draws of a case that need a donor to the `before` that wait. Return how many then do."""
+    i, draws = unsigned(case), picks.donor.shape[1]
+    if len(picks.carry):
+        waiting = _keep_donors(queue, picks, y, known.replicate[i], case, before)
+    else:
+        waiting = before + draws
+        for first in range(0, draws, WIDTH):
+            store_at(queue.place, before + first, convert(lane_numbers() + (case * draws + first), np.uint64))
 
     # The observed values and the goals are written in whole lanes. The next case overwrites what spills over.
     for first in range(before, waiting, WIDTH):
@@ -105,10 +125,21 @@ def _fetch_drawn(queue: Queue, known: Known, pool: Pool, size: Size, waiting: in
 @borrowing
 def _pick_in_each_lane(sheet: Sheet, donors: int, shares: Lanes) -> Lanes:
     """For each lane's history, how many running totals its share of the whole has passed."""
-    goal, passed = shares * load(sheet.total, donors - 1), filled(0.0)
+    goal, passed = shares * load(sheet.total, donors - 1), filled(0)
     for e in range(donors - 1):
-        passed = if_less(goal, load(sheet.total, e), passed, passed + 1.0)
-    return convert(passed, np.int64)
+        passed = passed + at_most(load(sheet.total, e), goal)
+    return passed
+
+
+@borrowing
+def _bisect(sheet: Sheet, donors: int, lane: int, goal: float) -> int:
+    """How many of one lane's running totals a goal has passed."""
+    passed, span = 0, donors
+    while span > 1:
+        half = span // 2
+        passed += half * (sheet.total[unsigned(passed + half - 1), unsigned(lane)] <= goal)
+        span -= half
+    return passed
 
 
 @borrowing
@@ -116,21 +147,16 @@ def _pick_for_one_lane(queue: Queue, sheet: Sheet, donors: int, lane: int, key: 
     """As `_pick_in_each_lane`, for many draws from one lane's history. The results go to `queue.picked`."""
     q = unsigned(lane)
     for first in range(0, draws, WIDTH):
-        goal = uniform(key, lane_numbers() + first) * sheet.total[unsigned(donors - 1), q]
+        goal = uniform(wound_on(key, first), lane_numbers()) * sheet.total[unsigned(donors - 1), q]
         if donors <= _BISECT_FROM * min(draws, WIDTH):
-            passed = filled(0.0)
+            passed = filled(0)
             for e in range(donors - 1):
-                passed = if_less(goal, sheet.total[e, q], passed, passed + 1.0)
-            store_at(queue.picked, first, convert(passed, np.int64))
-            continue
-        store_at(queue.goal, first, goal)
-        for v in range(first, min(first + WIDTH, draws)):
-            found, span = 0, donors
-            while span > 1:
-                half = span // 2
-                found += half * (sheet.total[unsigned(found + half - 1), q] <= queue.goal[unsigned(v)])
-                span -= half
-            queue.picked[unsigned(v)] = found
+                passed = passed + at_most(sheet.total[e, q], goal)
+            store_at(queue.picked, first, passed)
+        else:
+            store_at(queue.goal, first, goal)
+            for v in range(first, min(first + WIDTH, draws)):
+                queue.picked[unsigned(v)] = _bisect(sheet, donors, lane, queue.goal[unsigned(v)])
 
 
 @borrowing
@@ -179,7 +205,8 @@ def _weigh_queue(queue: Queue, pool: Pool, size: Size, sheet: Sheet, waiting: in
 
 
 @compiled
-def _scan(known: Known, donors: Donors, picks: Picks) -> None:
+def weigh_and_pick(known: Known, donors: Donors, picks: Picks) -> None:
+    """For each draw, find the weighted mean of the donors' `y`, and pick a donor if one is wanted."""
     cases, draws = picks.donor.shape
     pool, sheet = room_for(donors)
     queue = _empty_queue(len(donors.given), draws)
@@ -205,7 +232,7 @@ def _scan(known: Known, donors: Donors, picks: Picks) -> None:
                 _queue_cases(queue, known, pool, size, start, case)
             else:
                 while case < end and waiting < _FULL:
-                    waiting = _queue_draws(queue, known, pool, size, picks, case, waiting)
+                    waiting = _queue_draws(queue, known, pool, size, picks, donors.y, case, waiting)
                     case += 1
                 _fetch_drawn(queue, known, pool, size, waiting)
             _weigh_queue(queue, pool, size, sheet, waiting, picks.wanted and not alike)
@@ -231,29 +258,27 @@ def scan(
     expected: Floats,
     stuck: Bools,
 ) -> None:
-    """For each draw whose `donor` is -1: the weighted mean of `y` in `expected`, and a donor if `pick`.
-
-    The arguments are the fields of `Known`, `Donors` and `Picks`.
-    """
+    """`weigh_and_pick` with no carry. The arguments are the fields of `Known`, `Donors` and `Picks`."""
     known = Known(fixed, drawn, slot, replicate, keys)
-    _scan(known, Donors(given, z, metric, log_mass, y), Picks(pick, donor, expected, stuck))
-
-
-@compiled
-def inherit(carry: Ints, y: Floats, replicate: Ints, donor: Ints, expected: Floats) -> None:
-    """Renumber the last step's donors as this step's (-1 if they are none), and note their values."""
-    for i in range(donor.shape[0]):
-        b = replicate[i]
-        for v in range(donor.shape[1]):
-            kept = carry[unsigned(donor[i, v])]
-            donor[i, v] = kept
-            expected[i, v] = y[b, unsigned(max(kept, 0))]
+    weigh_and_pick(known, Donors(given, z, metric, log_mass, y), Picks(pick, NO_CARRY, donor, expected, stuck))
 
 
 @compiled
 def gather(y: Floats, replicate: Ints, donor: Ints, out: Floats) -> None:
     """Each draw's donor's value."""
     for i in range(donor.shape[0]):
-        b = replicate[i]
+        b = unsigned(replicate[i])
         for v in range(donor.shape[1]):
             out[i, v] = y[b, unsigned(donor[i, v])]
+
+
+@compiled
+def draw_around(values: Floats, h: Floats, replicate: Ints, donor: Ints, keys: Keys, out: Floats) -> None:
+    """Each draw's donor's value, plus normal noise from the case's stream with the replicate's bandwidth h."""
+    cases, draws = donor.shape
+    noise = np.empty(draws + WIDTH)
+    for i in range(cases):
+        write_normals(keys[i], draws, noise)
+        bandwidth = h[unsigned(replicate[i])]
+        for v in range(draws):
+            out[i, v] = values[unsigned(donor[i, v])] + bandwidth * noise[v]

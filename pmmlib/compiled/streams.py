@@ -35,6 +35,12 @@ def bits(key: np.uint64, i: Any) -> Any:
 
 
 @inlined
+def wound_on(key: np.uint64, numbers: int) -> np.uint64:
+    """The key of the same stream, less its first `numbers`."""
+    return key + np.uint64(numbers) * STRIDE
+
+
+@inlined
 def uniform(key: np.uint64, i: Any) -> Any:
     """The i-th number of a stream, as a uniform strictly between 0 and 1."""
     from_one_to_two = reinterpret((bits(key, i) >> np.uint64(12)) | _BITS_OF_ONE, np.float64)
@@ -70,7 +76,7 @@ def normal(key: np.uint64, i: Any) -> Any:
 def write_normals(key: np.uint64, count: int, out: Floats) -> None:
     """A stream's first `count` normals. `out` needs room for `WIDTH` more."""
     for first in range(0, count, WIDTH):
-        store_at(out, first, normal(key, lane_numbers() + first))
+        store_at(out, first, normal(wound_on(key, first), lane_numbers()))
 
 
 def root(seed: int) -> Keys:

@@ -154,7 +154,8 @@ def _costs(pool: Pool, size: Size, sheet: Sheet, outliers: bool) -> Lanes:
                 cost = cost + (load(sheet.near, c) - pool.z[e, c]) * load(sheet.excess, c)
         for c in range(size.continuous, size.columns):
             difference = load(sheet.near, c) - pool.z[e, unsigned(c)]
-            steps = if_less(difference, 0.0, 0.0 - difference, difference)
+            opposite = 0.0 - difference
+            steps = if_less(difference, opposite, opposite, difference)
             differs = if_less(steps, 1.0, steps, 1.0)
             cost = cost + differs * pool.metric[unsigned(c), JUMP] + steps * pool.metric[unsigned(c), SLOPE]
         store(sheet.total, e, cost)
@@ -170,9 +171,11 @@ def weigh(pool: Pool, size: Size, sheet: Sheet, histories: Floats, first: int) -
     Returns the weighted mean of y, and the least cost.
     """
     least = _costs(pool, size, sheet, _scale_histories(pool, size, sheet, histories, first))
+    for e in range(size.donors):  # As one loop, these two would need more registers than most processors have.
+        store(sheet.total, e, exp_minus(load(sheet.total, e) - least))
     total = total_y = filled(0.0)
     for e in range(size.donors):
-        weight = exp_minus(load(sheet.total, e) - least)
+        weight = load(sheet.total, e)
         total, total_y = total + weight, total_y + weight * pool.y[e]
         store(sheet.total, e, total)
     return total_y / total, least

@@ -9,9 +9,8 @@ import numpy as np
 from pmmlib.base.arrays import Floats, Ints
 from pmmlib.base.table import Table
 from pmmlib.compiled import tree
-from pmmlib.compiled.scan import gather, inherit, scan
-from pmmlib.compiled.streams import add_normals
-from pmmlib.compiled.weights import LARGEST, NEVER
+from pmmlib.compiled.scan import NO_CARRY, Known, Picks, draw_around, weigh_and_pick
+from pmmlib.compiled.weights import LARGEST, NEVER, Donors
 from pmmlib.donors.steps import Step
 from pmmlib.surrogates import kernels
 from pmmlib.surrogates.conditional import Components, Conditional, History, LastDonors, Purpose, ZeroWeights, normalised
@@ -26,28 +25,35 @@ class KernelConditional(Conditional):
     def __init__(self, table: Table, step: Step, counts: Floats, bandwidths: Floats, tilt: float = 0.0) -> None:
         super().__init__(table, step, counts, bandwidths, tilt)
         self.given = np.array(step.given, np.int64)
-        self.z = np.ascontiguousarray(table.values.take(self.donors, axis=0).T[self.given])
+        rows = table.values.take(self.donors, axis=0)
+        self.z, self.values = np.ascontiguousarray(rows.T[self.given]), rows[:, step.target].copy()
+        self.h = bandwidths[:, step.target].copy()
         self.metric = kernels.metric(table, self.given, bandwidths)
-        values = table.values[self.donors, step.target]
-        self.values = self.means = np.tile(values, (len(counts), 1))
-        with np.errstate(divide="ignore"):
-            self.log_mass = np.log(self.counts)
-        if tilt:
-            scores = table.scores(step.target, values)
-            self.log_mass += tilt * (scores - np.median(scores))
-        for j, codes in zip(step.given, self.z, strict=True):
-            if table.is_ordered(j):  # Its normalising constant differs from donor to donor.
-                own = np.diagonal(kernels.category_kernel(table, j, bandwidths[:, j]), axis1=1, axis2=2)
-                self.log_mass += np.log(own)[:, codes.astype(int)]
+        self.log_mass = self._log_masses()
         self.smoothed = step.target not in table.scales  # Otherwise a draw is the donor's value as it is.
-        if not self.smoothed:
-            self.means = np.tile(table.scores(step.target, values), (len(counts), 1))
-        elif levels := table.levels[step.target]:
-            kernel = kernels.category_kernel(table, step.target, bandwidths[:, step.target])
+        self.means = np.empty(self.counts.shape)  # Of a draw from each donor's kernel.
+        if self.smoothed and (levels := table.levels[step.target]):
+            kernel = kernels.category_kernel(table, step.target, self.h)
             self.cumulative = kernel.cumsum(axis=2)
-            self.means = (kernel @ table.scores(step.target, np.arange(levels))).take(values.astype(int), axis=1)
+            self.means[:] = (kernel @ table.scores(step.target, np.arange(levels)))[:, self.values.astype(int)]
+        else:
+            self.means[:] = table.scores(step.target, self.values)
         self.trees: list[tree.Tree] = []
-        self._carry: dict[Step, Ints | None] = {}
+        self._carry: dict[Step, Ints] = {}
+
+    def _log_masses(self) -> Floats:
+        """The part of each donor's log weight that no history changes, in each replicate."""
+        table = self.table
+        with np.errstate(divide="ignore"):
+            log_mass = np.log(self.counts)
+        if self.tilt:
+            scores = table.scores(self.step.target, self.values)
+            log_mass += self.tilt * (scores - np.median(scores))
+        for j, codes in zip(self.step.given, self.z, strict=True):
+            if table.is_ordered(j):  # Its normalising constant differs from donor to donor.
+                own = np.diagonal(kernels.category_kernel(table, j, self.bandwidths[:, j]), axis1=1, axis2=2)
+                log_mass += np.log(own)[:, codes.astype(int)]
+        return log_mass
 
     def expect(self, cases: int) -> None:
         if not self.trees and tree.worthwhile(len(self.donors), len(self.given), cases):
@@ -58,39 +64,43 @@ class KernelConditional(Conditional):
             self.work = 1000
 
     def draw(self, history: History, out: Floats | None) -> Floats:
-        target, replicate, shape = self.step.target, history.replicate, history.shape
-        alike = not self.trees and (history.slot[self.given] < 0).all()
-        expected = np.empty((shape[0], 1) if alike else shape)
-        last = history.last_donors
-        carry = None if last is None or self.tilt else self._carry_from(last.step, last.rows)
-        if last is None or carry is None:
-            donor = np.full(shape, -1)
-        else:
-            donor = last.picked
-            inherit(carry, self.means, replicate, donor, expected)
-        known = history.fixed, history.drawn, history.slot
-        keys, stuck = history.stream(target, Purpose.DONOR), np.zeros(shape[0], bool)
-        if self.trees:
-            for b in np.unique(replicate):
-                tree.descend(*known, keys, self.given, self.trees[b], np.flatnonzero(replicate == b), donor, stuck)
-        else:
-            weighing = self.given, self.z, self.metric, self.log_mass, self.means
-            scan(*known, replicate, keys, *weighing, out is not None, donor, expected, stuck)
-        if stuck.any():
-            raise ZeroWeights(stuck)
-        if self.trees:
-            gather(self.means, replicate, donor, expected)
+        picks = self._pick_donors(history, wanted=out is not None)
+        if picks.stuck.any():
+            raise ZeroWeights(picks.stuck)
         may_be_kept = out is not None and self.smoothed and not self.tilt
-        history.last_donors = None if not may_be_kept else LastDonors(self.step, self.donors, donor)
+        history.last_donors = LastDonors(self.step, self.donors, picks.donor) if may_be_kept else None
         if out is not None:
-            gather(self.values, replicate, donor, out)
-            if self.smoothed and self.table.levels[target]:
-                kernels.smooth_categories(out, history.stream(target, Purpose.NOISE), replicate, self.cumulative)
-            elif self.smoothed:
-                add_normals(out, history.stream(target, Purpose.NOISE), self.bandwidths[replicate, target])
-        return expected
+            self._draw_from_kernels(history, picks.donor, out)
+        return picks.expected
 
-    def _carry_from(self, last: Step, donors: Ints) -> Ints | None:
+    def _pick_donors(self, history: History, wanted: bool) -> Picks:
+        """The mean of each draw's law and, if one is `wanted`, its donor."""
+        (cases, draws), last = history.shape, history.last_donors
+        carry = NO_CARRY if last is None or self.tilt else self._carry_from(last.step, last.rows)
+        donor = last.picked if last is not None and len(carry) else np.empty((cases, draws), np.int64)
+        draws_differ = bool(self.trees) or (history.slot[self.given] >= 0).any()
+        picks = Picks(wanted, carry, donor, np.empty((cases, draws if draws_differ else 1)), np.zeros(cases, bool))
+        keys = history.stream(self.step.target, Purpose.DONOR)
+        known = Known(history.fixed, history.drawn, history.slot, history.replicate, keys)
+        if self.trees:
+            tree.pick(self.trees, known, self.given, picks)
+            picks.expected[:] = self.means[history.replicate[:, None], donor]
+        else:
+            weigh_and_pick(known, Donors(self.given, self.z, self.metric, self.log_mass, self.means), picks)
+        return picks
+
+    def _draw_from_kernels(self, history: History, donor: Ints, out: Floats) -> None:
+        """Draw from the kernel around each donor's value."""
+        target = self.step.target
+        if not self.smoothed:
+            self.values.take(donor, out=out, mode="clip")  # No place is out of range, and this mode needs no buffer.
+        elif self.table.levels[target]:
+            self.values.take(donor, out=out, mode="clip")
+            kernels.smooth_categories(out, history.stream(target, Purpose.NOISE), history.replicate, self.cumulative)
+        else:
+            draw_around(self.values, self.h, history.replicate, donor, history.stream(target, Purpose.NOISE), out)
+
+    def _carry_from(self, last: Step, donors: Ints) -> Ints:
         """Where each of the last step's donors stands among this step's, if a draw may keep its donor.
 
         Given all values drawn so far, the last donor is distributed by this step's weights over the last step's
@@ -98,12 +108,13 @@ class KernelConditional(Conditional):
         already an exact draw, and only the other draws need weights.
         """
         if last not in self._carry:
-            step, carry = self.step, None
+            step, carry = self.step, NO_CARRY
             if last.arm is step.arm and {*last.given, last.target} == set(step.given):
                 place = np.full(len(self.table.values), -1)
                 place[self.donors] = np.arange(len(self.donors))
                 carry = place[donors]
-            self._carry[last] = carry if carry is not None and (carry >= 0).sum() == len(self.donors) else None
+            is_subset = np.count_nonzero(carry >= 0) == len(self.donors)
+            self._carry[last] = carry if is_subset else NO_CARRY
         return self._carry[last]
 
     def costs(self, x: Floats) -> Floats:
@@ -121,4 +132,4 @@ class KernelConditional(Conditional):
 
     def components(self, x: Floats) -> Components:
         weights = normalised(self.log_mass[0] - self.costs(x))
-        return Components(weights, self.values[:1], self.bandwidths[:1, self.step.target, None])
+        return Components(weights, self.values[None], self.h[:1, None])

@@ -9,7 +9,7 @@ from pmmlib.base.errors import InputError
 from pmmlib.base.table import Table
 from pmmlib.compiled.jit import compiled
 from pmmlib.compiled.streams import uniform
-from pmmlib.compiled.weights import NEVER
+from pmmlib.compiled.weights import JUMP, NEVER, SCALE, SLOPE
 
 
 def category_kernel(table: Table, j: int, h: Floats) -> Floats:
@@ -28,23 +28,23 @@ def category_kernel(table: Table, j: int, h: Floats) -> Floats:
 
 
 def metric(table: Table, columns: Ints, h: Floats) -> Floats:
-    """The kernels of some columns as the costs of scan.py, (replicates, columns, 3), for bandwidths `h`.
+    """The kernels of some columns as the costs of weights.py, (replicates, columns, 3), for bandwidths `h`.
 
     A zero bandwidth is taken as a millionth of the column's spread, so that the nearest donors get all the weight.
     """
     out = np.zeros((len(h), len(columns), 3))
     continuous = table.levels[columns] == 0
     width = h[:, columns[continuous]]
-    out[:, continuous, 0] = math.sqrt(0.5) / np.where(width > 0, width, 1e-6 * table.spreads[columns[continuous]])
+    out[:, continuous, SCALE] = math.sqrt(0.5) / np.where(width > 0, width, 1e-6 * table.spreads[columns[continuous]])
     for at in np.flatnonzero(~continuous):
         j = columns[at]
         with np.errstate(divide="ignore", invalid="ignore"):
             if table.is_ordered(j):
                 jump = np.where(h[:, j] > 0, math.log(2), NEVER)
-                out[:, at, 2] = np.where(h[:, j] > 0, -np.log(h[:, j]), 0)
+                out[:, at, SLOPE] = np.where(h[:, j] > 0, -np.log(h[:, j]), 0)
             else:
                 jump = np.where(h[:, j] < 1, np.log(h[:, j] * (table.levels[j] - 1) / (1 - h[:, j])), NEVER)
-        out[:, at, 1] = np.maximum(jump, 0)
+        out[:, at, JUMP] = np.maximum(jump, 0)
     return out
 
 

@@ -17,7 +17,7 @@ def test_exp_is_accurate_alone_and_in_lanes():
             lanes.store(together, row, lanes.exp_minus(lanes.load(costs, row)))
         return together.ravel(), np.array([jit.exp_minus(cost) for cost in costs.ravel()])
 
-    costs = np.r_[np.linspace(0, 199.9, 100 * lanes.WIDTH - 3), 201, 1e290, np.inf]
+    costs = np.r_[np.linspace(0, 199.9, 100 * lanes.WIDTH - 3), 710, 1e290, np.inf]
     for found in both(costs.reshape(-1, lanes.WIDTH)):
         np.testing.assert_allclose(found[:-3], np.exp(-costs[:-3]), rtol=3e-9)
         assert not found[-3:].any()
