@@ -56,8 +56,11 @@ class Table:
 
     def categories(self, j: int) -> list[Any]:
         """The categories of column j; none if it is continuous."""
-        dtype = self.dtypes[j]
-        return [] if dtype is None else dtype.categories.tolist()
+        return list(self._categories[j])
+
+    @cached_property
+    def _categories(self) -> list[list[Any]]:
+        return [[] if dtype is None else dtype.categories.tolist() for dtype in self.dtypes]
 
     @cached_property
     def levels(self) -> np.typing.NDArray[np.int64]:

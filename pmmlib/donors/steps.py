@@ -4,7 +4,7 @@ Most plans need only the first and the last. A move has several steps only under
 and a chain has several routes only in an average over orders (Remark 4).
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -86,6 +86,12 @@ class Chain:
     def steps(self) -> Iterator[Step]:
         """Every step that these rows may take."""
         return (step for route in self.routes for step in route.steps())
+
+    def fingerprint(self) -> Hashable:
+        """The rows, steps and weights, in a form that can be compared between plans."""
+        steps = tuple((step.target, step.given, step.arm, step.patterns.tobytes()) for step in self.steps())
+        weights = tuple((route.weight, *(move.weights for move in route.moves)) for route in self.routes)
+        return self.rows.tobytes(), steps, weights
 
     def along(self, route: Route) -> "Chain":
         """The same rows, with this as their only route."""

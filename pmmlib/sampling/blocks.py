@@ -25,10 +25,10 @@ class Cases(NamedTuple):
     weight: Floats
 
     @classmethod
-    def of(cls, batch: Batch, rows: Ints, copies: bool = True) -> "Cases":
-        """The cases among `rows`. Without `copies`, a repeated row is one case with more weight."""
+    def of(cls, batch: Batch, rows: Ints) -> "Cases":
+        """The cases among `rows`. Under Bayesian weights each row is one case."""
         counts = batch.counts.take(rows, axis=1).ravel()
-        if batch.whole and copies:
+        if batch.whole:
             times = counts.astype(np.int64)
             at = np.repeat(np.arange(len(counts)), times)
             first_copy = np.cumsum(times) - times
@@ -36,11 +36,18 @@ class Cases(NamedTuple):
         else:
             at = np.flatnonzero(counts)
             copy, weight = np.zeros_like(at), counts[at]
-        return cls(at // len(rows), rows[at % len(rows)], copy, weight)
+        replicate, place = np.divmod(at, len(rows))
+        return cls(replicate, rows[place], copy, weight)
 
     def part(self, some: slice) -> "Cases":
         """Some of the cases."""
         return Cases(self.replicate[some], self.rows[some], self.copy[some], self.weight[some])
+
+    def starts(self) -> Ints:
+        """The place of each replicate's first case."""
+        is_first = np.ones(len(self.replicate), bool)
+        is_first[1:] = self.replicate[1:] != self.replicate[:-1]
+        return is_first.nonzero()[0]
 
     def keys(self, batch: Batch) -> Keys:
         """Each case's random stream, which its row (in the low 32 bits) and its copy name within its replicate's."""

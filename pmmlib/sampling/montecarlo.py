@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pmmlib.base import limits
-from pmmlib.base.arrays import Floats, Ints
+from pmmlib.base.arrays import Floats
 from pmmlib.base.errors import InputError
 from pmmlib.base.parallel import checkpoint
 from pmmlib.compiled.streams import root, spawn
@@ -16,6 +16,7 @@ from pmmlib.donors.plan import Plan
 from pmmlib.sampling.blocks import Block
 from pmmlib.sampling.functionals import Recipe, Stacked, Streamed
 from pmmlib.sampling.sampler import Sampler
+from pmmlib.sampling.sums import Sums, over_draws, sum_by_group, sum_complete_rows, sum_over_draws
 from pmmlib.surrogates.conditional import Batch
 
 ERROR_GROUPS = 50
@@ -42,36 +43,23 @@ def spread_of(estimates: Floats, draws: int) -> Floats:
 
 def averages(sampler: Sampler, recipe: Streamed, batch: Batch, draws: int, groups: int = 1, n_jobs: int = 1) -> Floats:
     """The mean of each feature, as (replicates, groups, features). No draw outlives its block."""
-    table, sizes = sampler.plan.table, group_shares(draws, groups) * draws
+    table, chains = sampler.plan.table, sampler.plan.chains
+    complete_rows = [chain.rows for chain in chains if chain.pattern.all()]
+    incomplete = [chain for chain in chains if not chain.pattern.all()]
 
-    def add_up(block: Block) -> tuple[Ints, Floats]:
-        cases, width = block.cases, len(block.draws)
-        starts = np.flatnonzero(np.diff(cases.replicate, prepend=-1))
+    def add_up(block: Block) -> Sums:
         columns = block.columns if recipe.linear else [table.scores(j, x) for j, x in enumerate(block.columns)]
-        if groups == 1 and recipe.linear:
-            columns = [_over_draws(x) for x in columns]
-        features = recipe.features(columns)
-        if groups == 1 or (width == draws and all(x.shape[1] == 1 for x in features)):
-            each = np.concatenate([_over_draws(x) for x in features], axis=1) * (cases.weight * width / draws)[:, None]
-            return cases.replicate[starts], np.add.reduceat(each, starts)[:, None]
-        sums, group = np.zeros((len(starts), groups, len(features))), np.array(block.draws) % groups
-        lanes = np.empty((len(starts), width, len(features)))
-        for f, x in enumerate(features):
-            lanes[..., f] = np.add.reduceat(x * cases.weight[:, None], starts)
-        lanes /= sizes[group, None]
-        for first in range(0, width, groups):  # No group comes twice in such a run of draws.
-            sums[:, group[first : first + groups]] += lanes[:, first : first + groups]
-        return cases.replicate[starts], sums
+        if groups > 1:
+            return sum_by_group(block, recipe.features(columns), group_shares(draws, groups) * draws)
+        if recipe.linear:  # The features of the mean draw are then the mean features, and cost much less.
+            columns = [over_draws(x) for x in columns]
+        return sum_over_draws(block, recipe.features(columns), draws)
 
-    totals = np.zeros(0)
-    for replicates, sums in sampler.map(add_up, batch, draws, recipe.linear, n_jobs):
-        totals = totals if totals.size else np.zeros((len(batch.counts), groups, sums.shape[2]))
+    rows = np.concatenate([np.zeros(0, np.int64), *complete_rows])
+    totals = sum_complete_rows(table, recipe, rows, batch.counts)[:, None].repeat(groups, axis=1)
+    for replicates, sums in sampler.map(add_up, batch, draws, recipe.linear, n_jobs, incomplete):
         totals[replicates] += sums
     return totals / batch.counts.take(sampler.plan.arm.rows, axis=1).sum(axis=1)[:, None, None]
-
-
-def _over_draws(x: Floats) -> Floats:
-    return x if x.shape[1] == 1 else np.einsum("cv->c", x)[:, None] / x.shape[1]
 
 
 def stack(sampler: Sampler, batch: Batch, draws: int, n_jobs: int = 1) -> list[Floats]:

@@ -1,7 +1,7 @@
 """Algorithm 1 for any plan and any surrogate. `Sampler._walk` is the algorithm; the rest feeds it blocks of work."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import Any, TypeVar
@@ -75,8 +75,13 @@ class Sampler:
 
         Those are conditional means where they are known, and categories are then given by their scores.
         """
-        makers = self._block_makers(chains or self.plan.chains, batch, draws, means)
+        makers = self._block_makers(self.plan.chains if chains is None else chains, batch, draws, means)
         return on_threads(lambda make_block: use(make_block()), makers, n_jobs)
+
+    def fingerprint(self) -> Hashable:
+        """Who is drawn from whom. Samplers that agree in it, and in their settings, draw the very same numbers."""
+        chains = (one for chain in self.plan.chains for one in (chain, self._by_margins(chain)) if any(one.steps()))
+        return self.plan.table, self.plan.arm, frozenset(chain.fingerprint() for chain in chains)
 
     def _block_makers(
         self, chains: list[Chain], batch: Batch, draws: int, means: bool
@@ -87,7 +92,7 @@ class Sampler:
         for chain in chains:
             rows_served.update(dict.fromkeys(chain.steps(), len(chain.rows)))
         for chain in chains:
-            cases = Cases.of(batch, chain.rows, copies=not (means and chain.pattern.all()))
+            cases = Cases.of(batch, chain.rows)
             if not len(cases.rows):
                 continue
             planned = self._by_margins(chain) if means else chain
