@@ -169,8 +169,11 @@ class Resampler:
                         lacking[:, self._stratum_of(step.arm)] |= no_donor & needs_one
         return lacking
 
-    def evaluate(self, statistic: Statistic, numbers: range) -> Replicates:
-        """The statistic in the replicates with these numbers. A stratum that lacks donors is drawn again."""
+    def evaluate(self, statistic: Statistic, numbers: range, batches: dict[bytes, Batch]) -> Replicates:
+        """The statistic in the replicates with these numbers. A stratum that lacks donors is drawn again.
+
+        `batches` holds those on which other statistics were evaluated, by their attempts, with all that they know.
+        """
         keys = spawn(self.key, np.array(numbers) + 1)
         attempts = np.zeros((len(keys), len(self.strata)), np.int64)
         counts, unchecked = self.counts(keys, attempts), np.arange(len(keys))
@@ -180,8 +183,9 @@ class Resampler:
                 attempts[unchecked] += lacking
                 unchecked = unchecked[lacking.any(axis=1)]
             else:
+                batch = batches.setdefault(attempts.tobytes(), Batch(counts.copy(), keys, self.whole))
                 try:
-                    return Replicates(statistic(Batch(counts, keys, self.whole)), attempts.sum(axis=0))
+                    return Replicates(statistic(batch), attempts.sum(axis=0))
                 except StuckError as stuck:  # There are donors, but all have weight zero.
                     unchecked = stuck.replicates
                     attempts[unchecked] += 1
@@ -215,14 +219,15 @@ def _tally(picks: Ints) -> Floats:
 
 
 class _Task(NamedTuple):
-    """Some replicates of the statistic at one place."""
+    """Some replicates of the statistics at some places."""
 
-    place: int
+    places: list[int]
     numbers: range
 
 
-def _run(resampler: Resampler, statistics: Sequence[Statistic], task: _Task) -> Replicates:
-    return resampler.evaluate(statistics[task.place], task.numbers)
+def _run(resampler: Resampler, statistics: Sequence[Statistic], task: _Task) -> dict[int, Replicates]:
+    batches: dict[bytes, Batch] = {}
+    return {place: resampler.evaluate(statistics[place], task.numbers, batches) for place in task.places}
 
 
 def _replicates_per_task(statistic: Statistic) -> int:
@@ -234,18 +239,26 @@ def _replicates_per_task(statistic: Statistic) -> int:
 
 
 def replicate(
-    resampler: Resampler, statistics: Sequence[Statistic], replicates: int, n_jobs: int, progress: bool | None
+    resampler: Resampler,
+    statistics: Sequence[Statistic],
+    replicates: int,
+    n_jobs: int,
+    progress: bool | None,
+    together: bool = False,
 ) -> list[Replicates]:
-    """Each statistic's replicates. All see the same resamples, but for redraws."""
-    tasks = []
-    for place, statistic in enumerate(statistics):
-        size = _replicates_per_task(statistic)
-        tasks += [_Task(place, range(start, min(start + size, replicates))) for start in range(0, replicates, size)]
+    """Each statistic's replicates. All see the same resamples, but for redraws.
+
+    `together` evaluates them all in each task, so that they can share work. Otherwise there are more tasks to spread.
+    """
+    everyone, tasks = list(range(len(statistics))), []
+    for places in [everyone] if together else [[place] for place in everyone]:
+        size = min(_replicates_per_task(statistics[place]) for place in places)
+        tasks += [_Task(places, range(start, min(start + size, replicates))) for start in range(0, replicates, size)]
     done = parallel.run(partial(_run, resampler, statistics), tasks, n_jobs, progress, "Bootstrap")
 
     results = []
-    for place in range(len(statistics)):
-        parts = [part for part, task in zip(done, tasks, strict=True) if task.place == place]
+    for place in everyone:
+        parts = [by_place[place] for by_place in done if place in by_place]
         values = np.concatenate([part.values for part in parts])
         results.append(Replicates(values, np.sum([part.redrawn for part in parts], axis=0)))
     return results

@@ -1,5 +1,6 @@
 """A trial under one restriction: the statistic that the bootstrap evaluates."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,7 +21,7 @@ from pmmlib.trials.strategies import Assumption, ByReason, Strategy
 from pmmlib.trials.trial import Trial
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Imputation:
     """How missing values are drawn, whatever the restriction. The fields are arguments of `treatment_effects`."""
 
@@ -54,6 +55,14 @@ class Analysis:
         self.strategies = {type(one) for one in followed if isinstance(one, Strategy)}
         self.references = self._references() if any(strategy.needs_gap for strategy in self.strategies) else []
         self.plans = [sampler.plan for sampler in self.samplers + self.references]
+
+    def with_surrogate(self, surrogate: type[Conditional], draws: int) -> "Analysis":
+        """The same analysis with another surrogate and number of draws. The plans need not be made again."""
+        other = copy(self)
+        other.imputation, other.draws = replace(self.imputation, surrogate=surrogate, draws=draws), draws
+        other.samplers = [replace(sampler, surrogate=surrogate) for sampler in self.samplers]
+        other.references = [replace(sampler, surrogate=surrogate) for sampler in self.references]
+        return other
 
     def _sampler(self, plan: Plan) -> Sampler:
         return Sampler(plan, self.imputation.surrogate, self.bandwidths)
@@ -92,15 +101,35 @@ class Analysis:
         """The arms' sizes, as (arms, replicates, 1)."""
         return np.array([batch.counts.take(arm.rows, axis=1).sum(axis=1, keepdims=True) for arm in self.trial.arms])
 
+    def _averages(self, sampler: Sampler, outcome: Outcome, batch: Batch, groups: int, n_jobs: int) -> Floats:
+        """An arm's averages. The batch keeps those of plain draws, which analyses often have in common.
+
+        For instance, AC in the control arm serves the AC analysis, the gap of J2R, and J2R in the control arm.
+        """
+        if isinstance(sampler.adjustment, Departure) and not sampler.adjustment.is_idle:
+            return averages(sampler, outcome.recipe, batch, self.draws, groups, n_jobs)
+        key = (self.imputation, sampler.fingerprint(), outcome, groups)
+        if key not in batch.known:
+            batch.known[key] = averages(sampler, outcome.recipe, batch, self.draws, groups, n_jobs)
+        return batch.known[key]
+
+    def _outcome_for_gap(self) -> Outcome:
+        """The plain score at every visit, adjusted for all that precedes treatment. It may be the trial's own."""
+        table, adjusted, own = self.events.on_treatment, self.trial.before_treatment, self.trial.outcome
+        visits = list(range(len(adjusted), len(table.columns)))
+        is_plain = own.table is table and not own.change and own.responder is None
+        return (
+            own if is_plain and (own.visits, own.adjusted) == (visits, adjusted) else Outcome(table, visits, adjusted)
+        )
+
     def departures_in(self, batch: Batch, n_jobs: int = 1) -> list[Departure]:
         """The arms' departures, each told its adjusted gap to the control in this batch if it needs one."""
         if not self.references:
             return self.departures
-        table, adjusted = self.events.on_treatment, self.trial.before_treatment
-        outcome = Outcome(table, list(range(len(adjusted), len(table.columns))), adjusted)
-        means = [averages(sampler, outcome.recipe, batch, self.draws, 1, n_jobs) for sampler in self.references]
+        outcome = self._outcome_for_gap()
+        means = [self._averages(sampler, outcome, batch, 1, n_jobs) for sampler in self.references]
         values = outcome.arm_values(np.array(means), self.sizes(batch))[:, :, 0]
-        gaps = np.pad(values - values[self.trial.control], [(0, 0), (0, 0), (len(adjusted), 0)])
+        gaps = np.pad(values - values[self.trial.control], [(0, 0), (0, 0), (len(outcome.adjusted), 0)])
         return [replace(departure, gap=gap) for departure, gap in zip(self.departures, gaps, strict=True)]
 
     def ready(self, batch: Batch, n_jobs: int = 1) -> list[Sampler]:
@@ -112,7 +141,7 @@ class Analysis:
         """Each arm's values (arms, replicates, visits), and those of separate groups of draws."""
         outcome, sizes = self.trial.outcome, self.sizes(batch)
         samplers = self.ready(batch, n_jobs)
-        means = np.array([averages(s, outcome.recipe, batch, self.draws, groups, n_jobs) for s in samplers])
+        means = np.array([self._averages(sampler, outcome, batch, groups, n_jobs) for sampler in samplers])
         whole = outcome.arm_values(group_shares(self.draws, groups) @ means, sizes[..., 0])
         return whole, whole[:, :, None] if groups == 1 else outcome.arm_values(means, sizes)
 

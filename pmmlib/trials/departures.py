@@ -24,6 +24,11 @@ class Departure(Adjustment):
     gap: Floats | None = None  # (replicates, columns): this arm less the control, for strategies that need it.
     failure: float = 0.0  # What stands for a non-response: the first category, or NaN, which meets no rule.
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether it leaves every draw as it is."""
+        return not (self.delta or self.tilts or (self.gap is not None and self.gap.any()))
+
     def tilt(self, target: int) -> float:
         return self.tilts.get(target, 0.0)
 

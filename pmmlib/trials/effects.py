@@ -71,7 +71,8 @@ class Effects(Result):
 
         batch = original(len(trial.table.values), settings["seed"])
         points = [analysis.values(batch, groups, n_jobs) for analysis in analyses]
-        results = resampling.replicate(resampler, analyses, settings["replicates"], n_jobs, progress)
+        share_draws = any(analysis.strategies for analysis in analyses)
+        results = resampling.replicate(resampler, analyses, settings["replicates"], n_jobs, progress, share_draws)
         self._arms: dict[str, list[Estimates]] = {}
         for analysis, (whole, by_group), (values, redrawn) in zip(analyses, points, results, strict=True):
             each = zip(whole[:, 0], np.hsplit(values, len(trial.arms)), by_group[:, 0], strict=True)
@@ -82,6 +83,10 @@ class Effects(Result):
         self.notes += resampler.caveats(settings["surrogate"])
         self.kernel_check, remarks = check_kernel(self, n_jobs)
         self.notes += remarks
+
+    def arm_estimates(self, analysis: Analysis) -> list[Estimates]:
+        """Each arm's values in one of the analyses."""
+        return self._arms[analysis.name]
 
     def _arm_lines(self) -> Iterator[Line]:
         for restriction, arms in self._arms.items():

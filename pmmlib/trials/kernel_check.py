@@ -1,6 +1,5 @@
 """A trial's kernel estimates beside the spline's. `inference/kernel_bias.py` judges the gap."""
 
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -24,9 +23,7 @@ class _EffectsWith:
 
     def __init__(self, analyses: list[Analysis], surrogate: type[Conditional], draws: int) -> None:
         self.trial, self.draws = analyses[0].trial, draws
-        self.analyses = [
-            Analysis(one.trial, one.rule, replace(one.imputation, surrogate=surrogate, draws=draws)) for one in analyses
-        ]
+        self.analyses = [analysis.with_surrogate(surrogate, draws) for analysis in analyses]
         self.plans = [plan for analysis in self.analyses for plan in analysis.plans]
 
     def __call__(self, batch: Batch) -> Floats:

@@ -73,32 +73,38 @@ class _EveryPoint(_Statistic):
         return np.concatenate(rows).T
 
 
-class _Plane(_Statistic):
-    """The effect with no delta, and what a delta of one adds in the treatment arm and in the control arm.
+class _Slopes(_Statistic):
+    """What a delta of one adds to the effect, in the treatment arm and in the control arm.
 
-    A delta that is added afterwards moves a mean in a straight line, so these three numbers give the whole grid.
+    A delta that is added afterwards moves a mean in a straight line. The slope depends only on who is imputed, and not
+    on the values, so nothing need be drawn: zeros stand in for them.
     """
+
+    def __init__(self, comparison: Comparison) -> None:
+        super().__init__(comparison)
+        arms = range(len(comparison.analysis.trial.arms))
+        self.unmoved = [self._features(a, delta=0.0) for a in arms]
+        self.moved = {a: self._features(a, delta=1.0) for a in (comparison.treatment, comparison.control)}
+
+    def _features(self, a: int, delta: float) -> Floats:
+        """The features of an arm's patients (rows, features), with this delta added to the zeros."""
+        analysis = self.comparison.analysis
+        trial, shifts = analysis.trial, analysis.shifts({analysis.trial.names[a]: delta})[a]
+        table, rows = trial.table, trial.arms[a].rows
+        columns = [np.nan_to_num(table.scores(j, x[:, None])) for j, x in enumerate(table.values[rows].T)]
+        moved = [x + shifts[j][rows, None] if j in shifts else x for j, x in enumerate(columns)]
+        return np.hstack(trial.outcome.recipe.features(moved))
 
     def __call__(self, batch: Batch) -> Floats:
         comparison = self.comparison
-        departures = comparison.analysis.departures_in(batch)
-        arms = [comparison.averages(batch, a, departure)[None] for a, departure in enumerate(departures)]
-        unmoved = comparison.effect(batch, arms)
-        slopes = [
-            comparison.effect(batch, _with(arms, a, arms[a] + self._added_by_one(batch, a))) - unmoved
-            for a in (comparison.treatment, comparison.control)
-        ]
-        return np.concatenate([unmoved, *slopes]).T
 
-    def _added_by_one(self, batch: Batch, a: int) -> Floats:
-        """What a delta of one adds to an arm's averages. The features are linear in imputed values: any will do."""
-        analysis = self.comparison.analysis
-        trial, shifts = analysis.trial, analysis.shifts({analysis.trial.names[a]: 1.0})[a]
-        table, rows, features = trial.table, trial.arms[a].rows, trial.outcome.recipe.features
-        plain = [np.nan_to_num(table.scores(j, x[:, None])) for j, x in enumerate(table.values[rows].T)]
-        moved = [x + shifts[j][rows, None] if j in shifts else x for j, x in enumerate(plain)]
-        counts = batch.counts[:, rows]
-        return counts @ (np.hstack(features(moved)) - np.hstack(features(plain))) / counts.sum(axis=1, keepdims=True)
+        def averaged(a: int, features: Floats) -> Floats:
+            counts = batch.counts[:, comparison.analysis.trial.arms[a].rows]
+            return (counts @ features / counts.sum(axis=1, keepdims=True))[None]
+
+        arms = [averaged(a, features) for a, features in enumerate(self.unmoved)]
+        moved = [comparison.effect(batch, _with(arms, a, averaged(a, features))) for a, features in self.moved.items()]
+        return (np.concatenate(moved) - comparison.effect(batch, arms)).T
 
 
 def _with(arms: list[Floats], a: int, own: Floats) -> list[Floats]:
@@ -109,20 +115,29 @@ def effect_over_grids(
     comparison: Comparison, effects: Effects, n_jobs: int, progress: bool | None
 ) -> Callable[[Floats, Floats], tuple[Floats, Floats]]:
     """A function from the two arms' grids to the effect's estimates (points,) and replicates (replicates, points)."""
-    trial, settings = effects.trial, effects.settings
+    trial, settings, analysis = effects.trial, effects.settings, comparison.analysis
 
-    def run(statistic: resampling.Statistic) -> tuple[Floats, Floats]:
+    def run(statistic: resampling.Statistic) -> tuple[Floats, resampling.Replicates]:
         [estimate] = statistic(original(len(trial.table.values), settings["seed"]))
-        [(values, _)] = resampling.replicate(effects.resampler, [statistic], settings["replicates"], n_jobs, progress)
-        return estimate, values
+        [replicates] = resampling.replicate(effects.resampler, [statistic], settings["replicates"], n_jobs, progress)
+        return estimate, replicates
+
+    def at_every_point(own: Floats, others: Floats) -> tuple[Floats, Floats]:
+        estimate, replicates = run(_EveryPoint(comparison, own, others))
+        return estimate, replicates.values
 
     if comparison.by == "tilt" or comparison.carry or not trial.outcome.recipe.linear:
-        return lambda own, others: run(_EveryPoint(comparison, own, others))
-    estimate, replicates = run(_Plane(comparison))
+        return at_every_point
+    slopes, resampled = run(_Slopes(comparison))
+    if (resampled.redrawn != effects.redrawn.loc[analysis.name]).any():
+        return at_every_point  # Some resamples were redrawn for having only zero weights, which takes draws to see.
+    treated, controls = (effects.arm_estimates(analysis)[a] for a in (comparison.treatment, comparison.control))
+    unmoved = trial.contrast.between(treated.point, controls.point)[comparison.visit]
+    unmoved_replicates = trial.contrast.between(treated.replicates, controls.replicates)[:, [comparison.visit]]
 
     def on_plane(own: Floats, others: Floats) -> tuple[Floats, Floats]:
         trial.by_arm("delta", np.abs([*own, *others]).max())  # This refuses a delta that is too large.
-        points = np.array([[1.0, delta, control_delta] for delta in own for control_delta in others]).T
-        return estimate @ points, replicates @ points
+        deltas = np.array([[delta, control_delta] for delta in own for control_delta in others]).T
+        return unmoved + slopes @ deltas, unmoved_replicates + resampled.values @ deltas
 
     return on_plane
