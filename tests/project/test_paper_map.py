@@ -20,7 +20,7 @@ def quoted(cell):
 
 def test_every_numbered_item_has_a_row():
     numbers = {"Definition": "12", "Remark": "12345678", "Algorithm": "1", "Theorem": "12346", "Corollary": "5"}
-    numbers |= {"Figure": "1234", "Appendix": "A"}
+    numbers |= {"Figure": "1234", "Appendix": "ABC"}
     assert {f"{kind} {k}" for kind in numbers for k in numbers[kind]} <= {row[0].split(":")[0] for row in ROWS}
 
 
