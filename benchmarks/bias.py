@@ -1,100 +1,94 @@
-"""Error and coverage of the surrogates on the three simulated panels. The targets are those of the last visit."""
+"""Error and coverage of the surrogates on simulated panels: figures of docs/surrogates.md."""
 
 import argparse
-from functools import cache, partial
+import warnings
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 import pmmlib as pmm
-from pmmlib.datasets import simulate_panel
 
 from . import rivals
 from .baselines import Array, least_squares
 from .measure import show
+from .outcomes import mean_and_error, percent
+from .panels import BUILT_IN, SHAPES, TARGETS, panel, targets, truth
 
-SHAPES, TARGETS = ("gaussian", "skewed", "curved"), ("mean", "median", "P(X > 1)")
-SURROGATES = {"paper": "kde", "local-linear": "local-linear"}
-
-
-def targets(last: Array) -> Array:
-    return np.array([last.mean(), np.median(last), (last > 1).mean()])
+SEED = 2611  # Not one that the tests use, nor one on which a surrogate's constants were chosen.
 
 
-@cache
-def truth(shape: str) -> Array:
-    """From ten million patients with nothing hidden, so good to about 0.0004."""
-    return targets(
-        np.concatenate([simulate_panel(shape, 10**6, s, dropout=False)[6] for s in range(10**6, 10**6 + 10)])
-    )
-
-
-def _estimates(shape: str, n: int, seed: int) -> tuple[Array, dict[str, Array]]:
-    data = simulate_panel(shape, n, seed)
+def _estimates(shape: str, n: int, surrogates: list[str], seed: int) -> tuple[int, dict[str, Array]]:
+    data = panel(shape, n, seed)
     completed = {"least squares": least_squares(data.to_numpy(), 50, np.random.default_rng([seed, 1]))}
-    completed |= {name: np.asarray(pmm.fit(data, surrogate=s).sample(50, seed)) for name, s in SURROGATES.items()}
-    return data.to_numpy(), {name: targets(x[..., -1]) for name, x in completed.items()}
+    completed |= {s: np.asarray(pmm.fit(data, surrogate=s).sample(50, seed, n_jobs=1)) for s in surrogates}
+    return seed, {name: targets(x[..., -1]) for name, x in completed.items()}
 
 
 def _ratio(errors: Array, reference: Array) -> str:
     """The ratio of two RMSEs on the same data sets, with its standard error by the delta method."""
     a, b = errors**2, reference[: len(errors)] ** 2
     ratio = np.sqrt(a.mean() / b.mean())
-    return f"{ratio:.2f} ± {ratio * stats.sem(a / a.mean() - b / b.mean()) / 2:.2f}"
+    return f"{ratio:.3f} ± {ratio * stats.sem(a / a.mean() - b / b.mean()) / 2:.3f}"
 
 
-def accuracy(shape: str, n: int, sets: int, others: dict[str, rivals.Rival], rival_sets: int) -> pd.DataFrame:
-    data, found = zip(*pmm.study(partial(_estimates, shape, n), sets), strict=True)
+def error(shape: str, n: int, options: Any) -> pd.DataFrame:
+    run = partial(_estimates, shape, n, options.surrogates)
+    seeds, found = zip(*pmm.study(run, options.data_sets, seed=SEED, n_jobs=options.n_jobs), strict=True)
     errors = {name: np.array([one[name] for one in found]) - truth(shape) for name in found[0]}
-    for name, rival in others.items():
-        errors[name] = np.array([targets(x[..., -1]) for x in rival(list(data[:rival_sets]), 5)[0]]) - truth(shape)
+    if data := [panel(shape, n, seed).to_numpy() for seed in seeds[: options.rival_data_sets]]:
+        for name, rival in rivals.installed(rivals.iterative_imputer, rivals.r_mice).items():
+            errors[name] = np.array([targets(x[..., -1]) for x in rival(data, 5)[0]]) - truth(shape)
     rows = []
     for k, target in enumerate(TARGETS):
-        for name, error in errors.items():
-            e = error[:, k]
-            rmse = np.sqrt((e**2).mean())
-            rows.append(
-                {"target": target, "population": shape, "n": n, "method": name, "data sets": len(e)}
-                | {
-                    "bias": f"{e.mean():+.3f} ± {stats.sem(e):.3f}",
-                    "RMSE": f"{rmse:.4f} ± {stats.sem(e**2) / rmse / 2:.4f}",
-                }
-                | {f"over {other}": _ratio(e, errors[other][:, k]) for other in ("least squares", "paper")}
-            )
+        for name, each in errors.items():
+            own = each[:, k]
+            about = {"target": target, "method": name, "data sets": len(own), "bias": mean_and_error(own)}
+            ratio = _ratio(own, errors["least squares"][:, k])
+            rows.append(about | {"RMSE": f"{np.sqrt(np.mean(own**2)):.4f}", "over least squares": ratio})
     return pd.DataFrame(rows)
 
 
-def _intervals(shape: str, surrogate: str, replicates: int, seed: int) -> Array:
-    model = pmm.fit(simulate_panel(shape, 200, seed), surrogate=surrogate)
-    boot = pmm.bootstrap(model, lambda frame: targets(frame[6].to_numpy()), replicates, 20, seed)
+def _intervals(shape: str, n: int, surrogate: str, replicates: int, seed: int) -> Array:
+    model = pmm.fit(panel(shape, n, seed), surrogate=surrogate)
+    boot = pmm.bootstrap(model, lambda frame: targets(frame.to_numpy()[:, -1]), replicates, 20, seed, n_jobs=1)
     return boot.to_frame()[["lower", "upper"]].to_numpy().T
 
 
-def coverage(shape: str, sets: int, replicates: int) -> pd.DataFrame:
+def coverage(shape: str, n: int, options: Any) -> pd.DataFrame:
     rows = []
-    for name, surrogate in SURROGATES.items():
-        lower, upper = np.stack(pmm.study(partial(_intervals, shape, surrogate, replicates), sets), axis=1)
-        covered = 100 * ((lower <= truth(shape)) & (truth(shape) <= upper))
-        shares = (f"{c.mean():.1f} ± {stats.sem(c):.1f}" for c in covered.T)
-        rows.append({"population": shape, "method": name} | dict(zip(TARGETS, shares, strict=True)))
+    for surrogate in options.surrogates:
+        run = partial(_intervals, shape, n, surrogate, options.replicates)
+        lower, upper = np.stack(pmm.study(run, options.data_sets, seed=SEED, n_jobs=options.n_jobs), axis=1)
+        covered = (lower <= truth(shape)) & (truth(shape) <= upper)
+        shares = dict(zip(TARGETS, map(percent, covered.T), strict=True))
+        rows.append({"surrogate": surrogate, "data sets": len(covered)} | shares)
     return pd.DataFrame(rows)
+
+
+PARTS = {"error": ("Error", error), "coverage": ("Coverage (%) of the truth by 95% intervals", coverage)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(PARTS), help=f"some of {', '.join(PARTS)}")
+    parser.add_argument("--shapes", nargs="+", default=BUILT_IN, choices=[*SHAPES, "others"])
+    parser.add_argument("--surrogates", nargs="+", default=["spline"], choices=list(pmm.surrogates.SURROGATES))
+    parser.add_argument("--n", nargs="+", type=int, default=[200], help="numbers of patients")
     parser.add_argument("--data-sets", type=int, default=1000)
-    parser.add_argument("--rival-data-sets", type=int, default=100, help="how many of them the slower rivals get")
+    parser.add_argument("--rival-data-sets", type=int, default=0, help="how many of them mice and scikit-learn get")
     parser.add_argument("--replicates", type=int, default=199)
+    parser.add_argument("--n-jobs", type=int, default=-1)
     options = parser.parse_args()
-    others = rivals.installed(rivals.iterative_imputer, rivals.r_mice)
-    for shape in SHAPES:
-        show(
-            "Coverage (%) of the truth by 95% intervals, n = 200",
-            coverage(shape, options.data_sets, options.replicates),
-        )
-        for n in (100, 1000):
-            show("Error", accuracy(shape, n, options.data_sets, others, options.rival_data_sets))
+    warnings.simplefilter("ignore", pmm.DataWarning)
+    others = [shape for shape in SHAPES if shape not in BUILT_IN]
+    shapes = [one for shape in options.shapes for one in (others if shape == "others" else [shape])]
+    for title, part in map(PARTS.__getitem__, options.parts):
+        for n in options.n:
+            for shape in shapes:
+                show(f"{title}: {shape}, n = {n}", part(shape, n, options))
 
 
 if __name__ == "__main__":

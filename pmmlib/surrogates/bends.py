@@ -1,13 +1,13 @@
 """The terms of a regression that is free to bend, for the spline surrogate and for binary and ordered outcomes.
 
-- The latest visit has a natural cubic spline. It is never tested for and never shrunk: a bend that the donors only
-  hint at may still matter where the dropouts lie, and an interval that ignores it is too narrow.
+- The latest visit has a natural cubic spline. It is never tested for: a bend that the donors only hint at may still
+  matter where the dropouts lie, and an interval that ignores it is too narrow.
 - The other columns have lines, which are free from the nearest visit on while there are donors enough.
 - With many donors, each free column also gets a bend and a product with the latest visit. These are shrunk by as much
   as the data suggest, and so cost little where they are not needed.
 
 Past the outer knots a bend goes on straight, and past the donors' range a product stays as it is. So no prediction
-grows faster than a line.
+grows faster than a line. With few donors, a ridge steadies every term.
 """
 
 import numpy as np
@@ -29,9 +29,9 @@ from pmmlib.surrogates.regression import (
 )
 
 DONORS_TO_BEND = 20
-DONORS_FOR_EXTRAS = 50
+DONORS_FOR_EXTRAS = 60
 FEWEST_KNOTS, MOST_KNOTS = 4, 8
-STEADY_LINE, STEADY_BEND = 7, 35  # With so many donors, a term's ridge is 1.
+STEADY_LINE, STEADY_BEND, STEADY_EXTRA = 7, 35, 150  # With so many donors, a term's ridge is 1.
 
 
 def bending(table: Table, step: Step, donors: float | None = None) -> Design:
@@ -53,7 +53,8 @@ def bending(table: Table, step: Step, donors: float | None = None) -> Design:
 
 def _steadying(term: Term, donors: float) -> float:
     """A ridge that keeps a few donors from setting a wild slope. It fades so fast that it leaves no bias with many."""
-    return ((STEADY_BEND if term.kind == BEND else STEADY_LINE) / max(donors, 1)) ** 4
+    steady = STEADY_EXTRA if term.group in (BENDS, PRODUCTS) else STEADY_BEND if term.kind == BEND else STEADY_LINE
+    return (steady / max(donors, 1)) ** 4
 
 
 def _bends(place: int, x: Floats, knots: int, group: int) -> list[Term]:
