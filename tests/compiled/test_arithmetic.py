@@ -4,7 +4,7 @@ import numba
 import numpy as np
 from scipy import special, stats
 
-from pmmlib.compiled import jit, lanes, streams
+from pmmlib.compiled import jit, lanes, scan, streams
 
 ALPHA = 1e-4  # The chance that one test of a right generator fails.
 
@@ -26,7 +26,7 @@ def test_exp_is_accurate_alone_and_in_lanes():
 def test_streams_are_uniform_normal_and_unrelated():
     keys = streams.spawn(streams.root(0), np.arange(1000))
     z = np.zeros((1000, 1000))
-    streams.add_normals(z, keys, np.ones(1000))
+    scan.draw_around(np.zeros(1), np.ones(1), np.zeros(1000, np.int64), np.zeros(z.shape, np.int64), keys, z)
     for u in (streams.uniforms(keys, 1000), special.ndtr(z)):
         assert stats.kstest(u.ravel(), "uniform").pvalue > ALPHA
         for a, b in ((u[1:], u[:-1]), (u[:, 1:], u[:, :-1])):
