@@ -1,12 +1,13 @@
 """Timing, memory and tables."""
 
+import argparse
 import os
 import platform
 import re
 import resource
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
 from multiprocessing import get_context
@@ -15,16 +16,43 @@ from typing import Any
 
 import pandas as pd
 
+SURROGATES = ("kde", "spline", "gaussian", "local-linear")
+
+
+def chosen_parts(parser: argparse.ArgumentParser, parts: Iterable[str]) -> argparse.Namespace:
+    """Read the command line, whose `parts` are those named there or else all. Print the machine's description."""
+    known = list(parts)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(known)}; by default all")
+    parser.add_argument("--cpu-time", action="store_true", help="time by the processor, for a machine that is busy")
+    options = parser.parse_args()
+    if unknown := [part for part in options.parts if part not in known]:
+        parser.error(f"There is no part {unknown[0]!r}. Choose from {', '.join(known)}.")
+    options.parts = options.parts or known
+    os.environ["BENCHMARK_CLOCK"] = "cpu" if options.cpu_time else "wall"  # So that fresh processes use it too.
+    print(f"{machine()}; {'processor' if options.cpu_time else 'elapsed'} time", flush=True)
+    return options
+
+
+def by_cpu_time() -> bool:
+    """Whether the clock is the processor's, which cannot show what a second thread gains."""
+    return os.environ.get("BENCHMARK_CLOCK") == "cpu"
+
+
+def _now() -> float:
+    if not by_cpu_time():
+        return time.perf_counter()
+    return time.process_time() + os.times().children_user + os.times().children_system
+
 
 def seconds(run: Callable[[], Any]) -> float:
-    start = time.perf_counter()
+    start = _now()
     run()
-    return time.perf_counter() - start
+    return _now() - start
 
 
-def in_turn(runs: dict[Any, Callable[[], Any]], rounds: int = 5) -> pd.Series:
-    """Each run's median time, warm. They take turns, so that a busy moment slows all alike."""
-    return pd.DataFrame([{key: seconds(run) for key, run in runs.items()} for _ in range(rounds + 1)][1:]).median()
+def in_turn(runs: dict[Any, Callable[[], Any]], rounds: int = 3) -> pd.Series:
+    """Each run's median time, which leaves out a cold first one. They take turns, so a busy moment slows all alike."""
+    return pd.DataFrame([{key: seconds(run) for key, run in runs.items()} for _ in range(rounds)]).median()
 
 
 def _with_peak(run: Callable[[], Any]) -> tuple[Any, float]:
@@ -47,8 +75,19 @@ def machine() -> str:
     return f"{(names or [platform.machine()])[0]}, {os.cpu_count()} cores; Python {sys.version.split()[0]}, {versions}"
 
 
+def _number(x: float) -> str:
+    return f"{x:,.0f}" if x >= 100 else f"{x:.3g}"
+
+
 def show(title: str, table: pd.DataFrame) -> None:
-    print(
-        f"\n{title}\n{table.to_string(index=False, float_format=lambda x: f'{x:,.0f}' if x >= 100 else f'{x:.3g}')}",
-        flush=True,
-    )
+    print(f"\n{title}\n{table.to_string(index=False, float_format=_number)}", flush=True)
+
+
+def show_markdown(title: str, table: pd.DataFrame) -> None:
+    """Print a table as the manual has it."""
+
+    def cell(value: Any) -> str:
+        return value if isinstance(value, str) else "" if pd.isna(value) else _number(value)
+
+    lines = [table.columns, ["---"] * table.shape[1], *table.to_numpy(object)]
+    print(f"\n{title}\n", *(f"| {' | '.join(map(cell, line))} |" for line in lines), sep="\n", flush=True)

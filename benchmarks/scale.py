@@ -3,73 +3,127 @@
 import argparse
 import warnings
 from functools import partial
+from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 
 import pmmlib as pmm
+from pmmlib.base.canvas import look_of
 from pmmlib.compiled import tree
 
-from .measure import in_fresh_process, machine, seconds, show
+from .measure import SURROGATES, chosen_parts, in_fresh_process, in_turn, seconds, show_markdown
+
+SIZES, DRAWS = (5_000, 50_000), 10
+FULL_SCAN = "kde, without the tree"
 
 
-def _timed(rows: int, draws: int, visits: int, holes: float, full_scan: bool, replicates: int) -> tuple[float, int]:
-    """Runs in a process of its own. With `holes`, that share of the values is missing at scattered places."""
-    warnings.simplefilter("ignore", pmm.DataWarning)
-    if full_scan:
-        tree.worthwhile = lambda donors, columns, cases: False
-    pmm.fit(pmm.datasets.simulate_panel("gaussian", 4000)).sample(1)
-    data = pmm.datasets.simulate_panel("gaussian", rows, visits=visits, dropout=not holes)
-    if holes:
-        data = data.mask(np.random.default_rng(1).random(data.shape) < holes)
-
-    def run() -> Any:
-        if replicates:
-            return pmm.bootstrap(pmm.fit(data), "mean", replicates, draws, n_jobs=1, progress=False)
-        return pmm.fit(data).estimate("mean", draws, n_jobs=1)
-
-    first = seconds(run)
-    return np.median([first, *(seconds(run) for _ in range(4 * (first < 3)))]), len(data.isna().drop_duplicates())
+def estimate(data: pd.DataFrame, surrogate: str, functional: str, draws: int) -> None:
+    pmm.fit(data, surrogate=surrogate).estimate(functional, draws, n_jobs=1)
 
 
-def case(
-    rows: int, draws: int = 10, visits: int = 6, holes: float = 0, full_scan: bool = False, replicates: int = 0
-) -> dict[str, Any]:
-    (time, patterns), memory = in_fresh_process(partial(_timed, rows, draws, visits, holes, full_scan, replicates))
-    about = {"rows": rows, "columns": visits, "patterns": patterns, "draws": draws, "replicates": replicates}
-    return about | {"sampler": "full scan" if full_scan else "automatic", "seconds": time, "peak MB": memory}
+def estimate_by_full_scan(data: pd.DataFrame, functional: str, draws: int) -> None:
+    with mock.patch.object(tree, "worthwhile", return_value=False):
+        estimate(data, "kde", functional, draws)
 
 
-def plot(growth: pd.DataFrame, path: Path) -> None:
+def growth(rounds: int) -> pd.DataFrame:
+    """The seconds at each size, for each surrogate and functional."""
+    panels = {rows: pmm.datasets.simulate_panel("gaussian", rows) for rows in SIZES}
+    found = []
+    for surrogate, functional in [*product(SURROGATES, ["mean", "median"]), (FULL_SCAN, "mean")]:
+        run = estimate_by_full_scan if surrogate == FULL_SCAN else partial(estimate, surrogate=surrogate)
+        runs = {rows: partial(run, data, functional=functional, draws=DRAWS) for rows, data in panels.items()}
+        runs[SIZES[0]]()  # Compile.
+        times = in_turn(runs, 1 if surrogate == FULL_SCAN else rounds)
+        found.append(
+            {"surrogate": surrogate, "functional": functional, **times, "ratio": times.iloc[1] / times.iloc[0]}
+        )
+    return pd.DataFrame(found)
+
+
+def plot(table: pd.DataFrame, path: Path) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure((6, 3.6), layout="constrained")
     ax = figure.subplots()
-    for (name, rows), colour in zip(growth.groupby("sampler"), ["#0072B2", "#D55E00"], strict=True):
-        ax.loglog(rows["rows"], rows["seconds"], "o-", color=colour, label=name)
-    ax.set(xlabel="rows", ylabel="seconds", title="Six visits, ten draws, one thread")
-    ax.legend(frameon=False)
-    ax.grid(color="0.9")
+    for _, row in table[table["functional"] == "mean"].iterrows():
+        look, dashes = look_of(row["surrogate"].split(",")[0]), ":" if row["surrogate"] == FULL_SCAN else "-"
+        ax.loglog(SIZES, row[list(SIZES)], color=look.colour, marker=look.marker, ls=dashes, label=row["surrogate"])
+    ax.set(xlabel="rows", ylabel="seconds", title="The means of six visits: ten draws, one thread")
+    ax.set_xticks(SIZES, [f"{rows:,}" for rows in SIZES])
+    ax.set_xticks([], minor=True)
+    figure.legend(loc="outside right upper", frameon=False)
     figure.savefig(path, dpi=110)
+
+
+class Case(NamedTuple):
+    """A shape of problem. With `holes`, that share of the values is missing at scattered places."""
+
+    rows: int
+    draws: int = DRAWS
+    surrogate: str = "kde"
+    functional: str = "mean"
+    columns: int = 6
+    holes: float = 0
+    replicates: int = 0
+
+
+MILLION = [Case(10**6, 1, surrogate) for surrogate in ("kde", "spline", "gaussian")]
+MILLION += [Case(10**6, 1, "spline", "median")]
+SHAPES = [
+    Case(10_000, columns=30),
+    Case(10_000, columns=20, holes=0.1),
+    Case(1000, 10_000),
+    Case(1000, replicates=1000),
+]
+
+
+def _timed(case: Case) -> tuple[float, int]:
+    """The seconds and the number of patterns. This runs in a process of its own."""
+    warnings.simplefilter("ignore", pmm.DataWarning)
+    estimate(pmm.datasets.simulate_panel("gaussian", 4000), case.surrogate, case.functional, 1)  # Load compiled code.
+    data = pmm.datasets.simulate_panel("gaussian", case.rows, visits=case.columns, dropout=not case.holes)
+    if case.holes:
+        data = data.mask(np.random.default_rng(1).random(data.shape) < case.holes)
+
+    def run() -> None:
+        if not case.replicates:
+            return estimate(data, case.surrogate, case.functional, case.draws)
+        model = pmm.fit(data, surrogate=case.surrogate)
+        pmm.bootstrap(model, case.functional, case.replicates, case.draws, n_jobs=1, progress=False)
+
+    return seconds(run), len(data.isna().drop_duplicates())
+
+
+def measured(cases: list[Case], shown: list[str]) -> pd.DataFrame:
+    found = []
+    for case in cases:
+        (time, patterns), memory = in_fresh_process(partial(_timed, case))
+        found.append(case._asdict() | {"patterns": patterns, "seconds": time, "peak MB": memory})
+    return pd.DataFrame(found)[[*shown, "seconds", "peak MB"]]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--plot", type=Path, help="where to save the scaling plot")
-    options = parser.parse_args()
-    print(machine())
-    sizes = [1000, 3000, 10_000, 30_000, 100_000]
-    growth = pd.DataFrame([case(n) for n in [*sizes, 300_000, 10**6]] + [case(n, full_scan=True) for n in sizes])
-    show("More rows", growth)
-    times = growth[growth["sampler"] == "automatic"].set_index("rows")["seconds"]
-    print(f"From 10,000 to 100,000 rows: {times[100_000] / times[10_000]:.1f} times the time")
-    if options.plot:
-        plot(growth, options.plot)
-    others = [case(10**6, 1), case(10_000, visits=30), case(10_000, visits=20, holes=0.1)]
-    others += [case(1000, draws) for draws in (100, 10_000)] + [case(1000, replicates=b) for b in (300, 3000)]
-    show("Other shapes", pd.DataFrame(others))
+    parser.add_argument("--plot", type=Path, help="where to save a plot of the growth")
+    parser.add_argument("--rounds", type=int, default=3, help="how many turns each size takes in the growth")
+    options = chosen_parts(parser, ["growth", "million", "shapes"])
+    warnings.simplefilter("ignore", pmm.DataWarning)
+    if "growth" in options.parts:
+        table = growth(options.rounds)
+        named = table.rename(columns={rows: f"seconds for {rows:,} rows" for rows in SIZES})
+        show_markdown(f"Ten times the rows, with {DRAWS} draws", named)
+        if options.plot:
+            plot(table, options.plot)
+    if "million" in options.parts:
+        show_markdown("A million rows, with one draw", measured(MILLION, ["surrogate", "functional"]))
+    if "shapes" in options.parts:
+        shown = ["rows", "columns", "patterns", "draws", "replicates"]
+        show_markdown("Other shapes, for the kernel's means", measured(SHAPES, shown))
 
 
 if __name__ == "__main__":
