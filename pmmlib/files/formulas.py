@@ -7,7 +7,7 @@ from pmmlib.base.errors import InputError
 from pmmlib.files.source import Source
 from pmmlib.files.table import Table
 
-_CURE = "Open the workbook in a spreadsheet program, recalculate it and save it."
+_CURE = "Open the workbook in a spreadsheet program, recalculate it and save it as .xlsx or CSV."
 
 
 class Formula(NamedTuple):

@@ -96,6 +96,8 @@ def refuse_units(table: Table, labels: Sequence[Column], numeric: Sequence[Colum
     """Refuse a first row that describes the columns. It has words above numbers, or names no patient and no arm."""
     if not table.header_row or len(table.cells) < 2 or table.cells.index[0] != table.header_row + 1:
         return
+    if any(column.given()[0] and (column.codes == column.codes[0]).sum() > 1 for column in labels):
+        return  # Its patient or its arm has other rows, so it holds data.
     first = {column: column.texts[column.codes[0]] for column in numeric}
     words = [
         text

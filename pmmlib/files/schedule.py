@@ -45,7 +45,9 @@ def listed_visits(clock: Column, visits: list[Any]) -> Schedule:
 
 def found_visits(clock: Column, outcome: Column, patient: np.ndarray, decimals: Decimals) -> Schedule:
     """All the file's visits, given each row's outcome and patient."""
-    if not (given := clock.given()).all():
+    if not (given := clock.given()).any():
+        raise InputError(f"{clock.table.source}, column {clock.name!r} is empty. Give time= the column of visits.")
+    if not given.all():
         raise InputError(
             f"{clock.at(given.argmin())}: the visit is missing (rows: {(~given).sum():,}), as it often is at an "
             f"unscheduled visit. {_LIST_THEM} Otherwise fill it in."

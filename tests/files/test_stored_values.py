@@ -126,6 +126,13 @@ def test_value_labels_that_mean_missing(tmp_path, kind, labels, warns):
     np.testing.assert_array_equal(result.iloc[[0, 3]], [[1, code], [math.nan if warns else code, 7]])
 
 
+def test_an_arm_that_is_labelled_as_missing(tmp_path):
+    labels = {"arm": {1: "Drug", 9: "Not recorded"}}
+    pyreadstat.write_sav(pd.DataFrame({"arm": [1, 9], "y": [3, 4]}), tmp_path / "t.sav", variable_value_labels=labels)
+    with pytest.warns(DataWarning, match="row 2, column 'arm': '9' is labelled 'Not recorded' but was read as an arm"):
+        read_trial(tmp_path / "t.sav", arm="arm")
+
+
 def r_file(values, **attributes):
     """An .rds file whose column y has these attributes. Each is a vector, or a dict for a named vector."""
 

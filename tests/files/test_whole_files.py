@@ -210,7 +210,9 @@ def test_undecodable_text_matters_only_where_it_is_asked_for(read, saved, extens
         read(content, name, **OPTIONS)
 
 
-@pytest.mark.parametrize("note", [b"\x81\xff", b"x" * 200_000, b",".join([b"x"] * 2000)], ids=["bytes", "long", "many"])
+@pytest.mark.parametrize(
+    "note", [b"\x81\xff", b"a\0b", b"x" * 200_000, b",".join([b"x"] * 2000)], ids=["bytes", "NUL", "long", "many"]
+)
 def test_an_unused_text_column_cannot_stop_the_read(read, note):
     header = b"arm,y," + b",".join(b"n%d" % i for i in range(note.count(b",") + 1))
     frame = read(header + "\nPlacébo,1,".encode() + note + b"\n", arm="arm", visits=["y"])

@@ -18,6 +18,7 @@ from pmmlib.files.table import Table
 
 _UTF8_AS_CP1252 = re.compile("[ÂÃÄÅÐÑ][\xa1-\xbf]")
 _UNDECODED = re.compile("[\udc80-\udcff]")  # How Python keeps a byte that it cannot decode.
+_BINARY = re.compile("\\x00\\x00|[\\x01-\\x08]")
 _LONGEST_CELL = 1 << 24
 
 
@@ -62,15 +63,20 @@ def _read_unmarked(source: Source) -> Table:
 
 def _read_decoded(source: Source, codec: str) -> Table:
     """Read in one encoding, or raise UnicodeError if it does not fit what was asked for."""
-    lines, all_decoded = _scan(source, codec)
+    lines, clean = _scan(source, codec)
     fits = {separator: _fit(source, codec, separator) for separator in "\t;|, "}
     separator = max(fits, key=lambda separator: (fits[separator].names_found, fits[separator].regularity))
     best = fits[separator]
+    if any("\0" in name for name in best.names):
+        raise _not_text(source)
     if best.names_found < len(source.wanted) and any(map(_UNDECODED.search, best.names)):
         raise UnicodeError
     source.to_load(best.names, lines - best.header_at - 1)
     table = tabulate(_records(source, codec, separator), Table(source.name, separator), source)
-    if not all_decoded and any(map(_UNDECODED.search, _texts(table, source))):
+    texts = [] if clean else _texts(table, source)
+    if any("\0" in text for text in texts):
+        raise _not_text(source)
+    if any(map(_UNDECODED.search, texts)):
         raise UnicodeError
     return table
 
@@ -82,18 +88,22 @@ def _texts(table: Table, source: Source) -> list[str]:
 
 
 def _scan(source: Source, codec: str) -> tuple[int, bool]:
-    """The number of lines, and whether every byte was decoded, from one pass in constant memory."""
-    lines, all_decoded = 0, True
+    """The number of lines, and whether every byte is text in this encoding, from one pass in constant memory."""
+    lines, clean = 0, True
     with source.path.open(encoding=codec, errors="surrogateescape") as file:
         while block := file.read(1 << 20):
-            if "\0" in block:
-                raise InputError(
-                    f"{source.name} is not a text table, nor in another format that pmmlib reads. Give it its "
-                    "format's extension, or save it as CSV."
-                )
+            if "\0" in block and _BINARY.search(block):
+                raise _not_text(source)
             lines += block.count("\n")
-            all_decoded = all_decoded and (block.isascii() or not _UNDECODED.search(block))
-    return lines, all_decoded
+            clean = clean and "\0" not in block and (block.isascii() or not _UNDECODED.search(block))
+    return lines, clean
+
+
+def _not_text(source: Source) -> InputError:
+    return InputError(
+        f"{source.name} holds zero bytes (NUL), so it is damaged or is not a text table, and it is in no other format "
+        "that pmmlib reads. Give it its format's extension, or save it again as CSV."
+    )
 
 
 class _Fit(NamedTuple):
