@@ -51,19 +51,21 @@ def error(shape: str, n: int, options: Any) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _intervals(shape: str, n: int, surrogate: str, replicates: int, seed: int) -> Array:
+def _intervals(shape: str, n: int, surrogate: str, replicates: int, mean_only: bool, seed: int) -> Array:
     model = pmm.fit(panel(shape, n, seed), surrogate=surrogate)
-    boot = pmm.bootstrap(model, lambda frame: targets(frame.to_numpy()[:, -1]), replicates, 20, seed, n_jobs=1)
+    functional = pmm.Mean(6) if mean_only else lambda frame: targets(frame.to_numpy()[:, -1])
+    boot = pmm.bootstrap(model, functional, replicates, 10 if mean_only else 20, seed, n_jobs=1)
     return boot.to_frame()[["lower", "upper"]].to_numpy().T
 
 
 def coverage(shape: str, n: int, options: Any) -> pd.DataFrame:
     rows = []
     for surrogate in options.surrogates:
-        run = partial(_intervals, shape, n, surrogate, options.replicates)
+        run = partial(_intervals, shape, n, surrogate, options.replicates, options.mean_only)
         lower, upper = np.stack(pmm.study(run, options.data_sets, seed=SEED, n_jobs=options.n_jobs), axis=1)
-        covered = (lower <= truth(shape)) & (truth(shape) <= upper)
-        shares = dict(zip(TARGETS, map(percent, covered.T), strict=True))
+        true = truth(shape)[: lower.shape[1]]
+        covered = (lower <= true) & (true <= upper)
+        shares = dict(zip(TARGETS, map(percent, covered.T), strict=False))
         rows.append({"surrogate": surrogate, "data sets": len(covered)} | shares)
     return pd.DataFrame(rows)
 
@@ -80,6 +82,7 @@ def main() -> None:
     parser.add_argument("--data-sets", type=int, default=1000)
     parser.add_argument("--rival-data-sets", type=int, default=0, help="how many of them mice and scikit-learn get")
     parser.add_argument("--replicates", type=int, default=199)
+    parser.add_argument("--mean-only", action="store_true", help="cover only the mean, which is much quicker")
     parser.add_argument("--n-jobs", type=int, default=-1)
     options = parser.parse_args()
     warnings.simplefilter("ignore", pmm.DataWarning)

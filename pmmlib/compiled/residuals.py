@@ -1,14 +1,14 @@
 """Add a donor's residual to each prediction, in a time that does not grow with the number of donors.
 
 Donors are drawn by Walker's (1977) alias method. Their weights are repacked into equally likely cells, each of which
-holds at most two donors, so that one uniform number picks a cell and a donor within it.
+holds at most two donors, so that half of a random number's 64 bits pick a cell, and the others a donor in it.
 """
 
 import numpy as np
 
 from pmmlib.base.arrays import Floats, Ints, Keys
 from pmmlib.compiled.jit import compiled
-from pmmlib.compiled.streams import uniform
+from pmmlib.compiled.streams import bits
 
 OWN, OTHER, SHARE = range(3)
 """What a cell holds: its own donor's residual, another donor's, and the chance of its own."""
@@ -44,17 +44,14 @@ def add_residuals(cells: Floats, lottery: Ints, keys: Keys, centres: Floats, spr
 
     `lottery`, `centres` and `spreads` are each (cases, draws), or (cases, 1) if they are alike in all draws.
     """
-    cases, draws = out.shape
-    donors, cell, chance = cells.shape[1], np.empty(draws, np.uint32), np.empty(draws)
-    each_lottery, each_centre, each_spread = lottery.shape[1] > 1, centres.shape[1] > 1, spreads.shape[1] > 1
-    for i in range(cases):
+    donors, half = np.uint64(cells.shape[1]), np.uint64(32)
+    # A draw's place in each array is its number times 1 or 0. Unsigned places spare a check for negative ones.
+    by_lottery, by_centre = np.uint64(lottery.shape[1] > 1), np.uint64(centres.shape[1] > 1)
+    by_spread = np.uint64(spreads.shape[1] > 1)
+    for i in range(len(out)):
         key = keys[i]
-        for v in range(draws):
-            place = uniform(key, v) * donors
-            cell[v] = min(np.int64(place), donors - 1)
-            chance[v] = place - cell[v]
-        for v in range(draws):
-            b = np.uint64(lottery[i, v if each_lottery else 0])
-            chance[v] = cells[b, cell[v], np.uint64(chance[v] >= cells[b, cell[v], SHARE])]
-        for v in range(draws):
-            out[i, v] = centres[i, v if each_centre else 0] + spreads[i, v if each_spread else 0] * chance[v]
+        for draw in range(out.shape[1]):
+            v, random = np.uint64(draw), bits(key, draw)
+            b, cell = np.uint64(lottery[i, v * by_lottery]), ((random >> half) * donors) >> half
+            is_other = np.uint32(random) * 2.0**-32 >= cells[b, cell, SHARE]
+            out[i, v] = centres[i, v * by_centre] + spreads[i, v * by_spread] * cells[b, cell, np.uint64(is_other)]
