@@ -133,18 +133,35 @@ class Canvas:
             panel.set_ylabel(y)
 
     def legend(self, entries: Sequence[tuple[Any, ...]]) -> None:
-        """A key of (label, artist): under a new figure, or else inside the caller's first axes."""
+        """A key of (label, artist) that covers nothing: under a new figure, or else under the caller's first axes."""
         labels, handles = [wrapped(label, 60 if self.own else 40) for label, _ in entries], [a for _, a in entries]
-        if self.own:
-            widest = 0.7 + 0.9 * _LETTER * max(
-                (len(line) for label in labels for line in label.splitlines()), default=0
-            )
-            across = int(np.clip(self.figure.get_figwidth() // widest, 1, len(labels)))
-            options: dict[str, Any] = {"loc": "outside lower center", "ncols": across, "frameon": False}
-        else:
-            options = {"fontsize": "small"}
+        longest = max((len(line) for label in labels for line in label.splitlines()), default=0)
+        room = self.figure.get_figwidth() if self.own else width_in_inches(self.panels[0])
+        across = int(np.clip(room // (0.7 + 0.9 * _LETTER * longest), 1, len(labels)))
+        owner, place = (self.figure, {"loc": "outside lower center"}) if self.own else self._under_first_panel()
         # The labels are set afterwards, because matplotlib may leave out those that start with an underscore.
-        legend = (self.figure if self.own else self.panels[0]).legend(handles, ["x"] * len(labels), **options)
+        legend = owner.legend(handles, ["x"] * len(labels), ncols=across, frameon=False, **place)
         for text, label in zip(legend.get_texts(), labels, strict=True):
             text.set_text(label)
-        self._grow(legend.get_window_extent().height / self.figure.dpi)
+        height = legend.get_window_extent().height
+        self._grow(height / self.figure.dpi)
+        if not self.own and self.figure.get_layout_engine() is None:
+            self._raise_panels(height)
+
+    def _under_first_panel(self) -> tuple[Any, dict[str, Any]]:
+        """The first panel, and the options that hang a legend just below its x axis's label."""
+        from matplotlib.transforms import offset_copy
+
+        panel = self.panels[0]
+        axis = panel.xaxis.get_tightbbox()
+        drop = (panel.bbox.y0 - axis.y0) / self.figure.dpi if axis else 0
+        anchor = {"bbox_to_anchor": (0.5, 0), "bbox_transform": offset_copy(panel.transAxes, self.figure, y=-drop)}
+        return panel, {"loc": "upper center", "fontsize": "small", "borderaxespad": 0} | anchor
+
+    def _raise_panels(self, pixels: float) -> None:
+        """Give up the foot of each panel, in a figure that does not make room by itself."""
+        for panel in self.panels:
+            box = panel.get_position()
+            rise = box.height * min(pixels / panel.bbox.height, 0.5)
+            panel.set_position([box.x0, box.y0 + rise, box.width, box.height - rise])
+            panel.set_in_layout(True)  # Setting a position turns this off, and a later tight_layout needs it.

@@ -54,7 +54,9 @@ def analyze_sample(args: Namespace, data: Data, names: list[str]) -> Report:
         diagnostics=Diagnostics({name: [model.sampler] for name, model in models.items()}, args.n_jobs),
         kernel_check=_stacked(checks, data) if checks else None,
         plots={
-            "means": partial(plot_intervals, table.assign(line="all patients"), "mean"),
+            "means": partial(
+                plot_intervals, table.assign(line="all patients"), "mean", bars=f"{100 * args.level:g}% interval"
+            ),
             "patterns": partial(plot_patterns, data.wide, None, data.pattern_columns(data.visits)),
         },
     )

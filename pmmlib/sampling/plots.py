@@ -42,7 +42,7 @@ def plot_imputations(
                         [x, x], [first, third], color=colour, linewidth=thickness, solid_capstyle="butt"
                     )
                     panel.plot(x, median, "_", color="white" if first < third else colour, markersize=thickness)
-        panel.set_xlim(-0.5, len(columns) - 0.5)
+        panel.set(xlim=(-0.5, len(columns) - 0.5), xlabel="variable")
         set_title(panel, "" if arm is None else arm)
     y = "mean" if table.levels[columns].all() else "median, quartiles, 5% and 95%"
     canvas.label(range(len(columns)), [table.name(j) for j in columns], y)

@@ -20,7 +20,7 @@ from pmmlib.trials.analysis import Analysis
 from pmmlib.trials.imputations import impute
 from pmmlib.trials.kernel_check import check_kernel
 from pmmlib.trials.outcomes import CONTRASTS, Contrast
-from pmmlib.trials.plots import plot_intervals
+from pmmlib.trials.plots import arm_style, contrast_name, plot_intervals
 from pmmlib.trials.strategies import as_assumption
 
 if TYPE_CHECKING:
@@ -171,15 +171,21 @@ class Effects(Result):
 
     def plot(self, ax: Any = None, *, simultaneous: bool = False) -> "Figure":
         """The effects over time, a panel for each restriction (the paper's Figure 4), or all in one `ax`."""
-        frame, ratio = self.to_frame(simultaneous=simultaneous), self.trial.contrast.is_ratio
-        lines = frame["treatment"].astype(str) + (" / " if ratio else " \N{MINUS SIGN} ") + frame["control"].astype(str)
-        return plot_intervals(frame.assign(line=lines), self.measure, ax, zero=True, null=self.null, ratio=ratio)
+        frame, trial = self.to_frame(simultaneous=simultaneous), self.trial
+        names, ratio = trial.names, trial.contrast.is_ratio
+        lines = [contrast_name(*pair, ratio) for pair in zip(frame["treatment"], frame["control"], strict=True)]
+        styles = {contrast_name(names[a], names[c], ratio): arm_style(trial, a, c) for a, c in trial.pairs}
+        bars = f"{'simultaneous ' if simultaneous else ''}{100 * self.settings['level']:g}% interval"
+        frame["line"] = lines
+        return plot_intervals(frame, self.measure, ax, zero=True, null=self.null, ratio=ratio, styles=styles, bars=bars)
 
     def plot_means(self, ax: Any = None) -> "Figure":
         """Each arm's own values over time, laid out as in `plot`."""
         frame = self.means()
         label = "rate" if self.trial.contrast.is_ratio else self.measure.replace("difference in ", "").removesuffix("s")
-        return plot_intervals(frame.assign(line=frame["arm"].astype(str)), label, ax)
+        styles = {str(name): arm_style(self.trial, a) for a, name in enumerate(self.trial.names)}
+        bars = f"{100 * self.settings['level']:g}% interval"
+        return plot_intervals(frame.assign(line=frame["arm"].astype(str)), label, ax, styles=styles, bars=bars)
 
     def _show(self) -> tuple[str, pd.DataFrame]:
         title = f"Treatment effects: {self.measure}, with {100 * self.settings['level']:g}% intervals"

@@ -1,23 +1,69 @@
 """A trial's plots. Each takes `ax=` and returns the figure. Matplotlib is imported only when one is drawn."""
 
-from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pmmlib.base import arguments
 from pmmlib.base.arrays import Floats
-from pmmlib.base.canvas import COLOURS, DASHES, MARKERS, Canvas, set_title, wrapped
+from pmmlib.base.canvas import COLOURS, DASHES, Canvas, look_of, look_of_arm, set_title, wrapped
 from pmmlib.base.errors import InputError
 from pmmlib.base.patterns import Patterns
-from pmmlib.trials.trial import arm_names
+from pmmlib.trials.trial import Trial, arm_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PATTERNS = 25
 _WIDEST_RATIO = 1024  # An interval that reaches zero or infinity is drawn this far.
+_LABEL_ROOM = 0.05  # A contour's label stays this share of the map away from its edges.
+_MINUS = "\N{MINUS SIGN}"
+
+Style = dict[str, Any]
+"""The colour and marker of a series, as arguments for matplotlib."""
+
+
+class Scale(NamedTuple):
+    """What a plot's numbers measure."""
+
+    name: str
+    null: float | None = None  # For a contrast, the value that it is tested against.
+    ratio: bool = False
+
+    def drawn(self, values: Any) -> Any:
+        """The values as far as an axis can show them."""
+        return values.clip(1 / _WIDEST_RATIO, _WIDEST_RATIO) if self.ratio else values
+
+
+_ANY_EFFECT = Scale("effect", 0.0)
+
+
+def _style(position: int) -> Style:
+    look = look_of_arm(position)
+    return {"color": look.colour, "marker": look.marker}
+
+
+def arm_style(trial: Trial, arm: int, against: int | None = None) -> Style:
+    """The style of an arm, which its contrast with the control shares. Arms are given by their place in the trial.
+
+    Where all pairs are compared, a contrast with any arm but the first has that arm's marker, left open.
+    """
+    control_first = sorted(range(len(trial.names)), key=lambda place: place != trial.control)
+    style = _style(control_first.index(arm))
+    if against is None or against == control_first[0]:
+        return style
+    return style | {"marker": look_of_arm(control_first.index(against)).marker, "markerfacecolor": "white"}
+
+
+def contrast_name(treatment: Any, control: Any, ratio: bool) -> str:
+    return f"{treatment} {'/' if ratio else _MINUS} {control}"
+
+
+def _number(value: float, digits: int = 6) -> str:
+    """A number to so many significant digits, with no needless exponent."""
+    return format(float(f"{value:.{digits}g}") + 0.0, "g").replace("-", _MINUS)
 
 
 def _times(visits: list[Any]) -> Floats:
@@ -26,52 +72,101 @@ def _times(visits: list[Any]) -> Floats:
     return times if np.isfinite(times).all() and (np.diff(times) > 0).all() else np.arange(len(visits), dtype=float)
 
 
+def _round_ratios(low: float, high: float) -> Floats:
+    """A few round numbers between two ratios, spread about evenly on a logarithmic axis."""
+    from matplotlib.ticker import MaxNLocator
+
+    if high / low < 8:
+        found = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
+    else:
+        found = np.outer(10.0 ** np.arange(-3, 4), [1, 2, 5] if high / low < 300 else [1]).ravel()
+    return found[(low <= found) & (found <= high)]
+
+
+def _mark_scale(panels: Sequence[Any], scale: Scale) -> list[tuple[str, Any]]:
+    """Draw the null value, and give a ratio a logarithmic axis. Returns the entry for the key, if there is one."""
+    if scale.null is None:
+        return []
+    lines = [panel.axhline(scale.null, color="grey", linewidth=0.8, zorder=0) for panel in panels]
+    if scale.ratio:
+        for panel in panels:
+            panel.set_yscale("log")
+        for panel in panels:  # Panels may share the axis, whose limits are known only now.
+            ticks = _round_ratios(*panel.get_ylim())
+            panel.set_yticks(ticks, [_number(tick) for tick in ticks])
+            panel.set_yticks([], minor=True)
+    no_effect = scale.null == (1 if scale.ratio else 0)
+    return [("no effect" if no_effect else f"null value {_number(scale.null)}", lines[0])]
+
+
+def _axis_name(scale: Scale) -> str:
+    return f"{scale.name} (log scale)" if scale.ratio else scale.name
+
+
 def plot_intervals(
-    frame: pd.DataFrame, label: str, ax: Any = None, zero: bool = False, null: float = 0.0, ratio: bool = False
+    frame: pd.DataFrame,
+    label: str,
+    ax: Any = None,
+    zero: bool = False,
+    null: float = 0.0,
+    ratio: bool = False,
+    *,
+    styles: Mapping[str, Style] | None = None,
+    bars: str = "interval",
 ) -> "Figure":
     """Estimates with intervals over visits: a series for each `line`, and a panel for each restriction.
 
-    With `zero` the lines are contrasts. They skip the first arm's colour, so that an arm keeps its own. A grey line
-    then marks the `null` value, and a `ratio` gets a logarithmic axis.
+    With `zero` the lines are contrasts: a grey line marks the `null` value, and a `ratio` gets a logarithmic axis.
+    `styles` gives each line's look, and `bars` names the intervals in the key. In a single `ax` the restrictions
+    show by their dashes and, if there is only one line, by their own looks.
     """
     from matplotlib.lines import Line2D
 
+    scale = Scale(label, null if zero else None, ratio)
     restrictions, lines, visits = (list(dict.fromkeys(frame[name])) for name in ("restriction", "line", "visit"))
+    styles = styles or {line: _style(position) for position, line in enumerate(lines, zero)}
     together = ax is not None and np.size(ax) == 1 and len(restrictions) > 1
     width = np.clip(0.14 * len(lines) * len(visits), 3.4, 10)
     canvas = Canvas(ax, 1 if together else len(restrictions), width, sharey=True)
     times = _times(visits)
     slots, room = len(lines) * (len(restrictions) if together else 1), np.diff(times).min() if len(times) > 1 else 1
     step = min(0.7 * room / slots, 0.025 * (np.ptp(times) + room))
-    looks: list[dict[str, Any]] = [
-        {"color": COLOURS[(k + zero) % len(COLOURS)], "marker": MARKERS[(k + zero) % len(MARKERS)], "markersize": 4}
-        for k in range(len(lines))
-    ]
-    dashes: list[Any] = [DASHES[r % len(DASHES)] for r in range(len(restrictions))]
+    apart = _restriction_styles(restrictions, coloured=len(lines) == 1) if together else {}
     for r, restriction in enumerate(restrictions):
-        panel, style = (canvas.panels[0], r) if together else (canvas.panels[r], 0)
-        for k, (line, look) in enumerate(zip(lines, looks, strict=True)):
+        panel, first_slot = (canvas.panels[0], r * len(lines)) if together else (canvas.panels[r], 0)
+        for k, line in enumerate(lines):
             rows = frame[(frame["restriction"] == restriction) & (frame["line"] == line)]
-            x = times + step * (style * len(lines) + k - (slots - 1) / 2)
-            ends = rows[["lower", "upper"]].clip(1 / _WIDEST_RATIO, _WIDEST_RATIO) if ratio else rows
-            panel.vlines(x, ends["lower"], ends["upper"], color=look["color"], linewidth=1.1, alpha=0.7)
-            panel.plot(x, rows["estimate"], linestyle=dashes[style], linewidth=1.3, **look)
+            x, style = times + step * (first_slot + k - (slots - 1) / 2), styles[line] | apart.get(restriction, {})
+            ends = scale.drawn(rows[["lower", "upper"]])
+            panel.vlines(x, ends["lower"], ends["upper"], color=style["color"], linewidth=1.1, alpha=0.7)
+            panel.plot(x, rows["estimate"], linewidth=1.3, markersize=4, **style)
         if not together:
             set_title(panel, restriction)
     margin = max(room / 2, 0.04 * np.ptp(times))
     for panel in canvas.panels:
-        if zero:
-            panel.axhline(null, color="grey", linewidth=0.8, zorder=0)
-        if ratio:
-            panel.set_yscale("log", base=2)
-            panel.yaxis.set_major_formatter("{x:g}")
         panel.set(xlim=(times[0] - margin, times[-1] + margin), xlabel="visit")
-    canvas.label(times, visits, label)
-    entries = [(line, Line2D([], [], **look)) for line, look in zip(lines, looks, strict=True)]
-    if together:
-        entries += [(r, Line2D([], [], color="grey", linestyle=d)) for r, d in zip(restrictions, dashes, strict=True)]
-    canvas.legend(entries)
+    null_entry = _mark_scale(canvas.panels, scale)
+    canvas.label(times, visits, _axis_name(scale))
+
+    named = {line: styles[line] for line in lines} | {name: {"color": "grey"} | apart[name] for name in apart}
+    if together and len(lines) == 1:
+        set_title(canvas.panels[0], lines[0])
+        named = apart
+    entries = [(name, Line2D([], [], markersize=4, **style)) for name, style in named.items()]
+    bar = Line2D([], [], color="dimgrey", linestyle="none", marker="|", markersize=12)
+    canvas.legend([*entries, (bars, bar), *null_entry])
     return canvas.figure
+
+
+def _restriction_styles(restrictions: list[str], coloured: bool) -> dict[str, Style]:
+    """What tells restrictions apart in one panel. They get dashes too, since every kNC has the same look."""
+    styles = {}
+    for r, name in enumerate(restrictions):
+        look = look_of(name)
+        styles[name] = {"linestyle": DASHES[r % len(DASHES)]}
+        if coloured:
+            styles[name] |= {"color": look.colour, "marker": look.marker}
+    return styles
 
 
 def plot_patterns(
@@ -94,7 +189,7 @@ def plot_patterns(
     found = [Patterns(np.where(rows[columns].isna(), np.nan, 0), np.arange(len(rows))) for rows in groups.values()]
     most = min(max(len(patterns.sizes) for patterns in found), _MOST_PATTERNS)
     canvas = Canvas(ax, len(groups), np.clip(0.3 * len(columns), 3.4, 10), max(1 + 0.18 * most, 2.8))
-    colours = {"missing": "#DDDDDD", "observed": COLOURS[0]}
+    colours = {"missing": "#E8E8E8", "observed": look_of("observed").colour}
     for panel, name, patterns in zip(canvas.panels, groups, found, strict=True):
         sizes = patterns.sizes
         shown = np.sort(np.argsort(-sizes, kind="stable")[:_MOST_PATTERNS])
@@ -103,51 +198,96 @@ def plot_patterns(
         panel.set_yticks(np.arange(len(shown)) + 0.5, [f"{size:,}" for size in sizes[shown]], fontsize="small")
         rest = f", {len(shown)} commonest of {len(sizes):,} patterns" if len(shown) < len(sizes) else ""
         set_title(panel, f"{name} (n = {sizes.sum():,}){rest}")
+        panel.set_xlabel("variable" if visits is None else "visit")
         panel.tick_params(length=0)
         panel.spines[:].set_visible(False)
     canvas.label(np.arange(len(columns)) + 0.5, columns, "number with the pattern")
-    if canvas.own:  # Inside the caller's axes a key would hide cells.
-        canvas.legend([(name, Patch(color=colour)) for name, colour in reversed(colours.items())])
+    canvas.legend([(name, Patch(color=colour)) for name, colour in reversed(colours.items())])
     return canvas.figure
 
 
-def plot_tipping(grid: pd.DataFrame, delta: float | None, settings: dict[str, Any], ax: Any) -> "Figure":
-    """The effect against the treatment arm's delta, or its contours over both arms' deltas."""
-    from matplotlib.lines import Line2D
-    from matplotlib.patches import Patch
-
+def plot_tipping(
+    grid: pd.DataFrame,
+    delta: float | None,
+    settings: dict[str, Any],
+    ax: Any,
+    scale: Scale = _ANY_EFFECT,
+    colour: str = COLOURS[1],
+) -> "Figure":
+    """The effect against the treatment arm's delta, or its contours over both arms' deltas, in that arm's `colour`."""
     if grid["delta"].nunique() == 1:
         raise InputError("The plot needs a delta other than zero for the treatment arm. Widen deltas.")
     canvas = Canvas(ax, 1, height=4.2)
     [panel] = canvas.panels
     treatment, control, interval = settings["treatment"], settings["control"], f"{100 * settings['level']:g}% interval"
-    null, moved = settings.get("null") or 0, "tilt" if settings.get("by") == "tilt" else "shift"
-    sign = "/" if "ratio" in settings.get("effect", "") else "\N{MINUS SIGN}"
-    set_title(panel, f"{treatment} {sign} {control} at visit {settings['visit']}, {settings['restrictions']}")
+    moved = "tilt" if settings.get("by") == "tilt" else "shift"
+    contrast = contrast_name(treatment, control, scale.ratio)
+    set_title(panel, f"{contrast} at visit {settings['visit']}, {settings['restrictions']}")
     panel.set_xlabel(wrapped(f"{moved} of imputed values, {treatment}", 50))
     if grid["control_delta"].nunique() == 1:
-        band = panel.fill_between(grid["delta"], grid["lower"], grid["upper"], color=COLOURS[0], alpha=0.2, lw=0)
-        entries = [("effect", *panel.plot(grid["delta"], grid["estimate"], color=COLOURS[0])), (interval, band)]
-        panel.axhline(null, color="grey", linewidth=0.8)
-        panel.set_ylabel("effect")
-        if delta is not None:
-            entries.append((f"tipping point {delta:.3g}", panel.axvline(delta, color=COLOURS[1], linestyle="--")))
-        canvas.legend(entries)
-        return canvas.figure
-    maps = grid.pivot(index="control_delta", columns="delta")
-    x, y = maps["estimate"].columns, maps.index
-    entries = [("effect", Line2D([], [], color="dimgrey", linewidth=0.7))]
-    # Each side is drawn by itself, so that the strip between them shows even where it falls between grid points.
-    sides = (null - maps["upper"], "below", COLOURS[0]), (maps["lower"] - null, "above", COLOURS[2])
-    for margin, side, colour in sides:
-        if margin.max(axis=None) > 0:
-            panel.contourf(x, y, margin, [0, np.inf], colors=[colour], alpha=0.25)
-            entries.append(
-                (f"{interval} {side} {format(null, 'g') if null else 'zero'}", Patch(color=colour, alpha=0.25))
-            )
-            if margin.min(axis=None) < 0:
-                panel.contour(x, y, margin, [0], colors=[colour], linewidths=2)
-    panel.clabel(panel.contour(x, y, maps["estimate"], colors="dimgrey", linewidths=0.7, linestyles="-"), fontsize=8)
-    panel.set_ylabel(wrapped(f"{moved} of imputed values, {control}", 36))
-    canvas.legend([*entries, (f"no {moved}", *panel.plot(0, 0, "ko", clip_on=False))])
+        entries = _draw_curve(panel, grid, delta, scale, colour, interval)
+    else:
+        panel.set_ylabel(wrapped(f"{moved} of imputed values, {control}", 36))
+        maps = grid.pivot(index="control_delta", columns="delta")
+        entries = _shade_map(panel, maps, scale, colour, interval) + _draw_contours(panel, maps["estimate"], scale)
+        entries.append((f"no {moved}", *panel.plot(0, 0, "ko", clip_on=False)))
+    canvas.legend(entries)
     return canvas.figure
+
+
+def _draw_curve(
+    panel: Any, grid: pd.DataFrame, delta: float | None, scale: Scale, colour: str, interval: str
+) -> list[tuple[str, Any]]:
+    """The effect, its band and the tipping point. Returns their entries for the key."""
+    shown = scale.drawn(grid[["estimate", "lower", "upper"]])
+    band = panel.fill_between(grid["delta"], shown["lower"], shown["upper"], color=colour, alpha=0.2, linewidth=0)
+    [curve] = panel.plot(grid["delta"], shown["estimate"], color=colour)
+    entries = [("estimate", curve), (interval, band), *_mark_scale([panel], scale)]
+    panel.set_ylabel(_axis_name(scale))
+    if delta is not None:  # Two digits, since the replicates' Monte Carlo error usually reaches the second.
+        entries.append((f"tipping point {_number(delta, 2)}", panel.axvline(delta, color="0.2", linestyle=":")))
+    return entries
+
+
+def _shade_map(panel: Any, maps: pd.DataFrame, scale: Scale, colour: str, interval: str) -> list[tuple[str, Any]]:
+    """Shade where the interval excludes the null value, more lightly on a second side. Returns the key's entries."""
+    from matplotlib.colors import to_rgba
+    from matplotlib.patches import Patch
+
+    x, y, null, entries = maps["estimate"].columns, maps.index, scale.null or 0, []
+    # Each side is drawn by itself, so that the strip between them shows even where it falls between grid points.
+    sides = {"below": null - scale.drawn(maps["upper"]), "above": scale.drawn(maps["lower"]) - null}
+    reached = {side: margin for side, margin in sides.items() if margin.max(axis=None) > 0}
+    for (side, margin), (alpha, edge) in zip(reached.items(), [(0.25, "-"), (0.08, "--")], strict=False):
+        shade = to_rgba(colour, alpha)
+        panel.contourf(x, y, margin, [0, np.inf], colors=[shade])
+        if margin.min(axis=None) < 0:
+            panel.contour(x, y, margin, [0], colors=[colour], linewidths=2, linestyles=edge)
+        patch = Patch(facecolor=shade, edgecolor=colour, linewidth=1.5, linestyle=edge)
+        entries.append((f"{interval} {side} {_number(null) if null else 'zero'}", patch))
+    return entries
+
+
+def _draw_contours(panel: Any, estimates: pd.DataFrame, scale: Scale) -> list[tuple[str, Any]]:
+    """Labelled contours of the effect at round values. Returns their entry for the key."""
+    from matplotlib.lines import Line2D
+    from matplotlib.ticker import MaxNLocator
+
+    values = scale.drawn(estimates).to_numpy()
+    low, high = np.nanmin(values), np.nanmax(values)
+    levels = _round_ratios(low, high) if scale.ratio else MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low, high)
+    x, y = estimates.columns, estimates.index
+    contours = panel.contour(x, y, values, levels, colors="dimgrey", linewidths=0.7, linestyles="-")
+    corners = np.array([[x.min(), y.min()], [x.max(), y.max()]])
+    places = [_label_place(path.interpolated(10).vertices, corners) for path in contours.get_paths() if len(path)]
+    if roomy := [place for place in places if place is not None]:
+        panel.clabel(contours, fmt=_number, fontsize=8, manual=roomy)
+    return [(scale.name, Line2D([], [], color="dimgrey", linewidth=0.7))]
+
+
+def _label_place(contour: Floats, corners: Floats) -> Floats | None:
+    """The contour's point that is farthest from the map's edges and its origin, or None if a label would not fit."""
+    size = corners[1] - corners[0]
+    to_edge = (np.minimum(contour - corners[0], corners[1] - contour) / size).min(axis=1)
+    room = np.minimum(to_edge, np.hypot(*(contour / size).T))
+    return contour[room.argmax()] if room.max() > _LABEL_ROOM else None

@@ -13,7 +13,7 @@ from pmmlib.base.display import Result
 from pmmlib.base.errors import InputError
 from pmmlib.inference import intervals
 from pmmlib.trials.effects import Effects
-from pmmlib.trials.plots import plot_tipping
+from pmmlib.trials.plots import Scale, arm_style, plot_tipping
 from pmmlib.trials.shifted import By, Comparison, effect_over_grids
 from pmmlib.trials.trial import Trial
 
@@ -33,6 +33,8 @@ class TippingPoint(Result):
     settings: dict[str, Any]
     notes: list[str]
     _grid: pd.DataFrame
+    _scale: Scale
+    _colour: str
 
     def to_frame(self) -> pd.DataFrame:
         """Columns delta, control_delta, estimate, se, lower, upper and p_value. The first two may hold tilts."""
@@ -40,7 +42,7 @@ class TippingPoint(Result):
 
     def plot(self, ax: Any = None) -> "Figure":
         """The effect and its interval against delta or, with control deltas, the two-arm map."""
-        return plot_tipping(self._grid, self.delta, self.settings, ax)
+        return plot_tipping(self._grid, self.delta, self.settings, ax, self._scale, self._colour)
 
     def _show(self) -> tuple[str, pd.DataFrame]:
         found = self.delta is not None
@@ -102,7 +104,8 @@ def tipping_point(
     point = _crossing(grid[grid["control_delta"] == 0], null, lambda own: table_over(own, np.zeros(1)))
     about = {"treatment": trial.names[comparison.treatment], "control": trial.names[comparison.control], "visit": visit}
     record = about | settings | {"restrictions": analysis.name, "carry": carry, "null": null, "by": by}
-    return TippingPoint(point, record, _notes(effects, grid, point, by, null), grid)
+    scale, style = Scale(effects.measure, null, trial.contrast.is_ratio), arm_style(trial, comparison.treatment)
+    return TippingPoint(point, record, _notes(effects, grid, point, by, null), grid, scale, style["color"])
 
 
 def _pair(trial: Trial, treatment: Hashable, control: Hashable) -> tuple[int, int]:

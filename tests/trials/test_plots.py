@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import pmmlib as pmm
+from pmmlib.base.canvas import look_of, look_of_arm
 from pmmlib.trials.plots import plot_intervals, plot_tipping
 
 pytestmark = pytest.mark.filterwarnings("ignore::pmmlib.DataWarning", "error:.*layout")
@@ -64,11 +65,70 @@ def test_an_arm_keeps_its_colour(effects):
     assert [line.get_color() for line in contrasts[:2]] == [line.get_color() for line in arms[1:]]
 
 
+def test_the_control_has_the_first_look_wherever_it_is_listed(trial):
+    effects = pmm.treatment_effects(trial, restrictions="AC", control="risperidone", **QUICK)
+    arms = [line.get_color() for line in effects.plot_means().axes[0].lines]
+    assert arms == [look_of_arm(position).colour for position in (1, 2, 0)]
+    assert [line.get_color() for line in effects.plot().axes[0].lines[:2]] == arms[:2]
+    tip = pmm.tipping_point(effects, [10], treatment="haloperidol", n_jobs=1)
+    assert tip.plot().axes[0].lines[0].get_color() == arms[1]
+
+
+def test_contrasts_of_all_pairs_have_their_treatments_colour_and_still_differ(trial):
+    lines = pmm.treatment_effects(trial, restrictions="AC", **QUICK).plot().axes[0].lines[:3]
+    assert [line.get_color() for line in lines] == [look_of_arm(position).colour for position in (1, 2, 2)]
+    assert len({(line.get_color(), line.get_marker(), line.get_markerfacecolor()) for line in lines}) == 3
+
+
+def test_restrictions_in_one_panel_have_their_own_looks(trial):
+    two_arms = trial[trial["arm"] != "haloperidol"]
+    _, ax = plt.subplots()
+    pmm.treatment_effects(two_arms, restrictions=["AC", "CC"], **QUICK).plot(ax)
+    assert [(line.get_color(), line.get_marker()) for line in ax.lines[:2]] == [look_of("AC")[:2], look_of("CC")[:2]]
+    assert ax.get_title() == "risperidone − placebo"
+
+
+@pytest.mark.parametrize("layout", [None, "constrained"])
+def test_a_key_for_the_callers_axes_covers_nothing(effects, layout):
+    tips = [pmm.tipping_point(effects, [20], other, treatment="risperidone", n_jobs=1) for other in ([], [20])]
+    for result in (effects, *tips):
+        figure, ax = plt.subplots(layout=layout)
+        result.plot(ax)
+        figure.draw_without_rendering()
+        box = ax.get_legend().get_window_extent()
+        assert -1 <= box.y0 and box.y1 <= ax.xaxis.label.get_window_extent().y0 + 1
+
+
+def test_a_ratio_tips_on_a_named_logarithmic_axis(trial):
+    rule = {"responder": "percent <= -20", "effect": "odds ratio", "baseline": 0, "visits": [4, 8]}
+    odds = pmm.treatment_effects(trial, restrictions="AC", control="placebo", **rule, **QUICK)
+    for figure in (odds.plot(), pmm.tipping_point(odds, [20, 40], treatment="risperidone", n_jobs=1).plot()):
+        [ax] = figure.axes
+        assert (ax.get_yscale(), ax.get_ylabel()) == ("log", "odds ratio (log scale)")
+        assert len(ax.get_yticks()) >= 3 and "no effect" in key(figure)
+        assert [float(label.get_text()) for label in ax.get_yticklabels()] == pytest.approx(ax.get_yticks())
+
+
+def test_contour_labels_are_round_true_and_inside_the_map():
+    grid = pd.MultiIndex.from_product([np.arange(-4.0, 9, 2)] * 2, names=["delta", "control_delta"]).to_frame(False)
+    effect = (grid["delta"] - grid["control_delta"]) / 4 - 2.9
+    grid = grid.assign(estimate=effect, lower=effect - 2, upper=effect + 2)
+    settings = {"treatment": "a", "control": "b", "visit": 8, "restrictions": "AC", "level": 0.95}
+    figure = plot_tipping(grid, None, settings, None)
+    figure.draw_without_rendering()
+    [ax] = figure.axes
+    assert len(ax.texts) >= 4
+    for text in ax.texts:
+        (x, y), box = text.get_position(), text.get_window_extent()
+        assert int(text.get_text().replace("−", "-")) == pytest.approx((x - y) / 4 - 2.9)
+        assert ax.bbox.contains(*box.min) and ax.bbox.contains(*box.max)
+
+
 def test_plots_draw_in_the_callers_axes(effects, trial):
     figure, ax = plt.subplots()
     size = figure.get_size_inches().tolist()
     assert effects.plot(ax) is figure
-    assert key(figure) == ["haloperidol − placebo", "risperidone − placebo", "AC", "CC"]
+    assert key(figure) == ["haloperidol − placebo", "risperidone − placebo", "AC", "CC", "95% interval", "no effect"]
     assert figure.get_size_inches().tolist() == size
     for plot in (lambda ax: pmm.plot_patterns(trial, "arm", ax=ax), effects.diagnostics().plot):
         figure = plt.figure()
@@ -131,7 +191,7 @@ def intervals(lines, visits):
 
 def test_labels_stay_text():
     figure = intervals([r"$\nonsense{$", "_hidden", "bell\a"], ["$^$", "x" * 500 + " end"])
-    assert key(figure) == [r"\$\nonsense{\$", "_hidden", r"bell\x07"]
+    assert key(figure)[:3] == [r"\$\nonsense{\$", "_hidden", r"bell\x07"]
     assert figure.axes[0].get_xticklabels()[1].get_text().endswith("end")
     assert_readable(figure)
 
@@ -155,7 +215,7 @@ def test_the_tipping_point_is_marked(effects):
     assert tip.plot(ax) is figure
     np.testing.assert_array_equal(ax.lines[0].get_ydata(), tip.to_frame()["estimate"])
     assert list(ax.lines[-1].get_xdata()) == [tip.delta] * 2
-    assert key(figure)[-1] == f"tipping point {tip.delta:.3g}"
+    assert key(figure)[-1] == f"tipping point {tip.delta:.2g}"
 
 
 def test_the_map_leaves_a_strip_between_its_two_sides():
@@ -165,7 +225,7 @@ def test_the_map_leaves_a_strip_between_its_two_sides():
     figure = plot_tipping(grid, 4.0, settings, None)
     shaded = [group.get_paths()[0].get_extents().intervalx for group in figure.axes[0].collections if group.filled]
     np.testing.assert_allclose(shaded, [[0, 4], [6, 10]])
-    assert key(figure) == ["effect", "95% interval below zero", "95% interval above zero", "no shift"]
+    assert key(figure) == ["95% interval below zero", "95% interval above zero", "effect", "no shift"]
     with pytest.raises(pmm.InputError, match="Widen deltas"):
         plot_tipping(grid[grid["delta"] == 0], None, settings, None)
     assert len(plt.get_fignums()) == 1
