@@ -55,15 +55,13 @@ def found_visits(clock: Column, outcome: Column, patient: np.ndarray, decimals: 
     if all(map(is_number, clock.texts)) and not clock.is_dates():
         times, position = np.unique(decimals.numbers(clock), return_inverse=True)
         visits = times.tolist()
-        _refuse_actual_times(clock, len(visits), patient)
     else:
         labels = pd.Series(_events(clock, outcome) if redcap.is_events(clock) else clock.labels())
         names = labels.dropna().unique().tolist()
-        _refuse_actual_times(clock, len(names), patient)
         visits = _in_time_order(clock, names)
         position = pd.Index(visits).get_indexer(labels)
     schedule = Schedule([_visit_name(visit) for visit in visits], position)
-    _note_unscheduled(clock, schedule, patient)
+    clock.table.notes += _actual_times(clock, len(visits), patient) or _unscheduled(clock, schedule, patient)
     return schedule
 
 
@@ -127,19 +125,20 @@ def _in_time_order(clock: Column, names: list[str]) -> list[str]:
     )
 
 
-def _refuse_actual_times(clock: Column, times: int, patient: np.ndarray) -> None:
-    """Refuse times that are far more numerous than any patient's visits."""
+def _actual_times(clock: Column, times: int, patient: np.ndarray) -> list[str]:
+    """A warning about times that are far more numerous than any patient's visits."""
     most = np.bincount(patient).max()
     if times > max(2 * most, 6) and not any(map(_UNSCHEDULED.search, clock.names)):
-        raise InputError(
+        return [
             f"{clock.table.source}, column {clock.name!r} has {times:,} different times and no patient has more than "
             f"{most:,}, so it seems to hold actual days or dates in place of visits. {_USE_PLANNED} If the rare "
             "times are unscheduled visits, list the planned ones with visits=."
-        )
+        ]
+    return []
 
 
-def _note_unscheduled(clock: Column, schedule: Schedule, patient: np.ndarray) -> None:
-    """Warn of visits that are named as unscheduled, or that few patients have although many come later."""
+def _unscheduled(clock: Column, schedule: Schedule, patient: np.ndarray) -> list[str]:
+    """A warning about visits that are named as unscheduled, or that few patients have although many come later."""
     read = schedule.position >= 0
     rows = np.bincount(schedule.position[read], minlength=len(schedule.visits))
     most_from_here = np.maximum.accumulate(rows[::-1])[::-1]
@@ -152,12 +151,13 @@ def _note_unscheduled(clock: Column, schedule: Schedule, patient: np.ndarray) ->
     place, most = f"{clock.table.source}, column {clock.name!r}", np.bincount(patient[read]).max()
     if rare.any():
         names = listing(visit for visit, is_rare in zip(schedule.visits, rare, strict=True) if is_rare)
-        clock.table.notes.append(
+        return [
             f"{place}: the visits {names} (rows: {rows[rare].sum():,}) look unscheduled, or like actual days, and "
             f"every other patient counts as missing there. {_LIST_THEM}"
-        )
-    elif patient.max() >= 10 and len(schedule.visits) >= most + 2:
-        clock.table.notes.append(
+        ]
+    if patient.max() >= 10 and len(schedule.visits) >= most + 2:
+        return [
             f"{place}: no patient has more than {most:,} of the {len(schedule.visits):,} visits, so they may be actual "
             f"days. {_USE_PLANNED}"
-        )
+        ]
+    return []

@@ -160,12 +160,20 @@ def test_an_unscheduled_label_is_refused_with_a_cure_that_works(heard, visit):
     assert len(heard(long, visits=["Week 0", "Week 2", "Week 4"])[0]) == 40
 
 
-@pytest.mark.parametrize("written", [int, "Day {}".format, lambda day: f"2024-{1 + day // 28:02}-{1 + day % 28:02}"])
-def test_actual_days_are_refused_as_such(heard, written):
+def on_actual_days(written):
     long = trial()
     days = 7 * long["week"] + np.random.default_rng(0).integers(0, 5, len(long))
-    with pytest.raises(InputError, match="actual days or dates in place of visits.*time="):
-        heard(long.assign(week=days.map(written)))
+    return long.assign(week=days.map(written))
+
+
+@pytest.mark.parametrize("written", [int, "Day {}".format])
+def test_actual_days_are_named_as_such(heard, written):
+    assert "actual days or dates in place of visits. Give time=" in heard(on_actual_days(written))[1]
+
+
+def test_actual_dates_are_refused_as_such(heard):
+    with pytest.raises(InputError, match="actual dates in place of visits.*time="):
+        heard(on_actual_days(lambda day: f"2024-{1 + day // 28:02}-{1 + day % 28:02}"))
 
 
 def test_heavy_dropout_is_no_unscheduled_visit(heard):
