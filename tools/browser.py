@@ -66,6 +66,7 @@ def check_in_browser(root: Path, sources: list[Path], book: bool) -> dict[str, l
         problems = {}
         for source in sources:
             page = browser.new_page(viewport={"width": 1100, "height": 1600})
+            page.set_default_timeout(120_000)
             address = f"{url}doc/workspaces/{source.stem}/tree/{source.stem}.ipynb?token={token}"
             problems[source.stem] = _inspect(page, address, shots / source.stem)
             problems[source.stem] = problems[source.stem] or _changed_by_saving(page, source, served)
@@ -112,7 +113,7 @@ def _read_book(browser: Any, html: Path, shots: Path) -> list[str]:
 
 def _changed_by_saving(page: Any, source: Path, served: Path) -> list[str]:
     """Unfold a cell, save, and compare both files with the committed ones."""
-    page.wait_for_selector(".jp-Notebook-ExecutionIndicator[data-status='idle']", state="attached", timeout=120_000)
+    page.wait_for_selector(".jp-Notebook-ExecutionIndicator[data-status='idle']", state="attached")
     for folded in page.locator(".jp-InputPlaceholder .jp-Placeholder-content").all()[:1]:
         folded.click()
     with page.expect_response(lambda response: response.request.method == "PUT" and "/contents/" in response.url):
@@ -128,7 +129,7 @@ def _inspect(page: Any, address: str, stem: Path) -> list[str]:
         old.unlink()
     try:
         page.goto(address)
-        page.wait_for_selector(".jp-Dialog, .jp-Notebook .jp-RenderedMarkdown", timeout=60_000)
+        page.wait_for_selector(".jp-Dialog, .jp-Notebook .jp-RenderedMarkdown")
         page.wait_for_selector("#jupyterlab-splash", state="detached")
         problems = _problems(page)
     except Timeout:
@@ -153,7 +154,7 @@ def _serve(notebooks: Path) -> Iterator[tuple[str, str, Path]]:
         shutil.copytree(notebooks, home / "notebooks")
         (home / "config" / "labconfig").mkdir(parents=True)
         (home / "config" / "labconfig" / "default_setting_overrides.json").write_text(json.dumps(SETTINGS))
-        folders = {"JUPYTER_CONFIG_DIR": str(home / "config"), "JUPYTER_RUNTIME_DIR": str(home / "runtime")}
+        folders = {f"JUPYTER_{name.upper()}_DIR": str(home / name) for name in ("config", "data", "runtime")}
         command = [sys.executable, "-m", "tools.lab", "--no-browser", "--allow-root", "--ip=127.0.0.1"]
         command += ["--LabApp.extension_manager=readonly", f"--ServerApp.root_dir={home / 'notebooks'}"]
         with open(home / "log", "w") as log:

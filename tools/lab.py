@@ -18,6 +18,7 @@ def tidy(model: dict[str, Any], path: str, contents_manager: Any, **_: Any) -> N
     file = Path(contents_manager.root_dir, path.strip("/"))
     if model["type"] != "notebook" or not file.match("notebooks/[0-9][0-9]_*.ipynb"):
         return
+    model["content"] = copy.deepcopy(model["content"])  # jupytext writes the .py from the original, with its spacing
     model["content"]["metadata"] = copy.deepcopy(METADATA)
     for cell in model["content"]["cells"]:
         cell["metadata"] = cell_metadata(cell)

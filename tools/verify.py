@@ -66,6 +66,9 @@ def convention_problems(source: Path) -> list[str]:
         return [*problems, str(error)]
     if len(exercises) < 2:
         problems.append(f"it needs two or more exercises and has {len(exercises)}")
+    for index, cell in enumerate(notebook.cells):
+        if "solution" in tags(cell) and cell.source.partition("\n")[0].strip("#*. ") != "Solution":
+            problems.append(f"cell {index} shows its first line when folded: let that line say only 'Solution'")
     if any("<summary>Solution" in cell.source for cell in notebook.cells):
         problems.append("a solution is folded by hand, so the coursework would show it: tag its cell 'solution'")
     return problems

@@ -3,10 +3,12 @@
 import os
 import shutil
 
+import jupytext
 import nbformat
 import pandas as pd
 import pytest
 import yaml
+from nbformat.sign import NotebookNotary
 
 from tools.project import ROOT
 from tools.reproduce import main
@@ -56,6 +58,7 @@ out.figure(fig, "points")
 rows = None
 
 # %% tags=["solution"]
+# Solution
 secret = len(table)
 rows = secret
 print("The secret is", secret)
@@ -73,9 +76,11 @@ print("The lesson goes on with", table.size)
 answer = toy.starter
 
 # %% [markdown] tags=["solution"]
+# **Solution.**
 # The secret is in the library.
 
 # %% tags=["solution"]
+# Solution
 answer = toy.answer
 
 # %% tags=["check"]
@@ -188,9 +193,28 @@ def test_blank_lines_around_a_cell_do_not_part_the_pair(source):
     assert pairing_problems(source) == []
 
 
+def test_saving_in_jupyterlab_leaves_an_unedited_pair_as_it_was(root, source):
+    edit(source, "\n# %%\ntable =", "\n\n# %%\ntable =")  # spacing that jupytext would not choose, but ruff may
+    before = committed(root)
+    manager = jupytext.TextFileContentsManager(root_dir=str(root), pre_save_hook="tools.lab.tidy")
+    manager.notary = NotebookNotary(db_file=":memory:", secret=b"toy")
+    model = manager.get("notebooks/01_toy.ipynb")
+    model["content"].metadata.language_info = {"name": "python", "version": "3.13.0"}
+    for cell in model["content"].cells:
+        cell.metadata.pop("jupyter", None)
+    manager.save(model, "notebooks/01_toy.ipynb")
+    assert committed(root) == before
+
+
 def test_missing_parameter_turns_red(source):
     edit(source, "seed = 0", "")
     assert convention_problems(source) == ["the parameters cell lacks seed"]
+
+
+def test_solution_that_shows_through_its_fold_turns_red(source):
+    edit(source, "**Solution.**\n#", "**Solution.**")
+    (problem,) = convention_problems(source)
+    assert "shows its first line" in problem
 
 
 @pytest.mark.parametrize("tag", ["exercise", "starter", "solution", "check"])
