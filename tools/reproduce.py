@@ -8,6 +8,7 @@ from pathlib import Path
 from .browser import check_in_browser
 from .build import build
 from .coursework import write_coursework
+from .parameters import vary_all
 from .project import ROOT, ToolError, find_notebooks
 
 
@@ -19,6 +20,7 @@ def _parser() -> argparse.ArgumentParser:
         "run": "run notebooks and write their figures (the default)",
         "update": "run notebooks and rewrite their committed .ipynb and figures",
         "sweep": "run one notebook over a grid of parameters",
+        "parameters": "check that each parameter of the notebooks changes some output",
         "coursework": "write the committed notebooks without their solutions",
         "html": "build the book of the notebooks, the manual and the API",
         "browser": "check the committed notebooks in JupyterLab in Chromium, and the book if none is named",
@@ -28,7 +30,7 @@ def _parser() -> argparse.ArgumentParser:
             command.add_argument("grid", type=Path, metavar="GRID.yaml")
         elif name not in ("coursework", "html"):
             command.add_argument("notebooks", nargs="*", metavar="NOTEBOOK", help="such as 06; all if none is named")
-        if name in ("run", "update", "sweep"):
+        if name in ("run", "update", "sweep", "parameters"):
             command.add_argument("-j", "--jobs", type=int, default=argparse.SUPPRESS, help="notebooks at a time")
     return parser
 
@@ -43,6 +45,8 @@ def _dispatch(args: argparse.Namespace, root: Path) -> bool:
         from .sweep import sweep
 
         return sweep(root, args.grid, args.jobs)
+    if args.command == "parameters":
+        return vary_all(sources, args.jobs)
     if args.command == "coursework":
         write_coursework(root)
         return True

@@ -1,0 +1,50 @@
+# How `./reproduce.sh parameters` varies the notebooks. A parameter is found by its name, in whichever notebook has it.
+
+# Sizes that make a run quick.
+small:
+  cdf_sizes: [100, 200]
+  coverage_sets: 2
+  data_sets: 4
+  draws: 2
+  pdf_sizes: [400, 800]
+  repeats: 10
+  replicates: 39
+  sizes: [50, 100]
+
+# The first value that differs from the notebook's is tried. Numbers, switches and lists of numbers need no entry.
+other:
+  dataset: [simulated, auto]
+  restriction: [CC, AC]
+  restrictions: [[CC, NC, AC]]
+  surrogate: [gaussian]
+  weights: [bayesian]
+
+# A notebook's own `small` and `other`, and under `given` the settings that a parameter needs in order to matter.
+# The CSV files are written by varying.py.
+notebooks:
+  "07":
+    given:
+      path: &wide {path: wide.csv, visits: "week0,week2,week8"}
+      arm: *wide
+      baseline: *wide
+      visits: *wide
+      reading: *wide
+      gaps: {path: skipped.csv, visits: "week0,week2,week8", restrictions: NC, gaps: fill}
+      id: &long {path: long.csv, id: patient, time: time, value: score}
+      time: *long
+      value: *long
+    other:
+      path: [skipped.csv]
+      arm: [site]
+      baseline: [screening]
+      visits: ["week0,week8"]
+      reading: [{where: {site: north}}]
+      gaps: [nearest]
+      id: [swapped]
+      time: [day]
+      value: [half]
+      control: [BtheB]
+      covariates: [drug]
+      responder: ["percent < -20"]
+      effect: [difference]
+      restrictions: ["AC,CC"]
