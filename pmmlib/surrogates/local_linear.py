@@ -15,7 +15,7 @@ import math
 
 import numpy as np
 
-from pmmlib.base.arrays import Floats, Ints, blocks_needed
+from pmmlib.base.arrays import Bools, Floats, Ints, blocks_needed
 from pmmlib.base.errors import InputError
 from pmmlib.base.table import Table
 from pmmlib.compiled.least_squares import FREE, least_squares
@@ -29,6 +29,7 @@ from pmmlib.surrogates.regression import Regression, average, plane, tilted, uns
 _CURVE_WIDTHS, _SPREAD_WIDTHS = (1, 2, 4), (2, 4)
 _LEAST_DONORS = 20  # With fewer, leave-one-out error cannot tell a curve from noise.
 _MOST_SCORED = 2000  # At most this many donors are left out in turn to choose bandwidths.
+_PLAIN_DIFFERENCE = 35.6  # A chi-square with ten degrees of freedom exceeds this once in 10,000 times.
 
 
 class LocalLinearConditional(Regression):
@@ -96,12 +97,27 @@ class LocalLinearConditional(Regression):
         )
         return fitted[:, ::stride]
 
+    def _varies_by_band(self, y: Floats) -> Bools:
+        """Whether a centred y plainly differs between the tenths of some variable, in each replicate.
+
+        With many donors, only some are scored in `_choose`, and a variable would often win there by chance. Smoothing
+        in it would change next to nothing, and cost the square of the donors' number.
+        """
+        weighted, varies = y * self.counts, np.zeros(len(y), bool)
+        for z in self.z:
+            in_band = np.searchsorted(np.quantile(z, np.arange(1, 10) / 10), z)[:, None] == np.arange(10)
+            squared_scores = (weighted @ in_band) ** 2 / np.maximum(weighted**2 @ in_band, 1e-300)
+            varies |= squared_scores.sum(axis=1) > _PLAIN_DIFFERENCE
+        return varies
+
     def _choose(self, y: Floats, widths: tuple[int, ...], slopes: bool) -> Floats:
         """One over each variable's bandwidth for smoothing y, by forward selection; zero for those not chosen."""
         h, stride = self.bandwidths[:, self.curved], blocks_needed(y.shape[1], _MOST_SCORED)
         scored, weights = y[:, ::stride], self.counts[:, ::stride]
         weights = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
         scale, loss, searching = np.zeros(h.shape), scored**2, self.distinct >= _LEAST_DONORS
+        if stride > 1:
+            searching &= self._varies_by_band(y)
         for _ in range(MAX_VARIABLES):
             best, best_loss, best_gain = scale.copy(), loss.copy(), np.zeros(len(h))
             won = np.zeros(len(h), bool)

@@ -54,6 +54,14 @@ def test_draws_follow_a_curve():
     np.testing.assert_allclose(draws_at(donors, at).mean(axis=0), [1, 2.25], atol=0.21**2 + 4 * 0.3 / 400**0.5)
 
 
+def test_with_many_donors_on_a_plane_no_curve_wins_by_chance():
+    x = simulate_panel("gaussian", 6000, 0, dropout=False).to_numpy(copy=True)
+    slopes = np.linalg.lstsq(np.c_[np.ones(5000), x[:5000, :5]], x[:5000, 5])[0]
+    expected = np.r_[x[:5000, 5], slopes[0] + x[5000:, :5] @ slopes[1:]].mean()
+    x[5000:, 5] = np.nan
+    assert fit(x).estimate()[5] == pytest.approx(expected, abs=1e-9)
+
+
 def test_draws_keep_the_shape_and_variance_of_the_errors():
     rng = np.random.default_rng(0)
     x, errors = rng.standard_normal(4000), rng.exponential(size=4000) - 1
