@@ -25,6 +25,8 @@ n = 500  # patients in the simulated trial
 
 # %% tags=["hide-input"]
 # Import the packages.
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -192,10 +194,14 @@ prose(
 # `upper`, is a 95% confidence interval.
 
 # %%
-boot = pmm.bootstrap(model, "mean", draws=20, seed=seed)
+boot = pmm.bootstrap(model, draws=20, seed=seed, progress=False)
 boot.to_frame().round(2)
 
 # %% [markdown]
+# You may see a warning above the table. Where dropouts lie beyond most of their donors, borrowing pulls them a little
+# towards those who stayed. The library looks out for this by comparing its answer with that of a regression, called the
+# spline. We can leave that refinement to [notebook 9](09_smoothing_bias.ipynb).
+#
 # ## Does it always work?
 #
 # Let us run the same analysis on all three versions of the trial, and compare it with the completers' mean.
@@ -204,7 +210,8 @@ boot.to_frame().round(2)
 # Draw the figure.
 rows = {}
 for kind, trial in trials.items():
-    result = pmm.bootstrap(pmm.fit(trial, "AC"), "mean", draws=20, seed=seed, progress=False)
+    with warnings.catch_warnings(action="ignore", category=pmm.DataWarning):  # The warning was discussed above.
+        result = pmm.bootstrap(pmm.fit(trial, "AC"), "mean", draws=20, seed=seed, progress=False)
     rows[kind] = result.to_frame().loc["after"].to_dict() | {"completers": trial.after.mean(), "truth": truth}
 results = pd.DataFrame(rows).T.rename_axis("kind")
 out.table(results, "estimates")
@@ -246,7 +253,8 @@ prose(
 kinds = [None, None, None]  # such as "MAR"
 
 # %% [markdown] tags=["solution"]
-# **Solution.** The freezer knows nothing of the values. The smokers stay away because of the very value that goes
+# **Solution.**
+# The freezer knows nothing of the values. The smokers stay away because of the very value that goes
 # missing. The doctor acts on a value that is in our table, so that is MAR, however far from random it feels.
 
 # %% tags=["solution"]
@@ -266,7 +274,8 @@ check(1, kinds, sealed("d2910d3e"), hint)
 average_for_h = None
 
 # %% [markdown] tags=["solution"]
-# **Solution.** The noise averages to zero, so we need only the donors' weighted mean. It lies below 8, the highest
+# **Solution.**
+# The noise averages to zero, so we need only the donors' weighted mean. It lies below 8, the highest
 # value of any donor. Borrowing cannot reach beyond the donors, and notebook 9 returns to that weakness.
 
 # %% tags=["solution"]

@@ -446,7 +446,8 @@ prose(
 smallest_k = None
 
 # %% [markdown] tags=["solution"]
-# **Solution.** The earliest visit that can be missing is $s = 2$. Under AC its donors reach to $T = 6$, so we need
+# **Solution.**
+# The earliest visit that can be missing is $s = 2$. Under AC its donors reach to $T = 6$, so we need
 # $2 + k \ge 6$. In general, kNC becomes AC at $k = d - 2$.
 
 # %% tags=["solution"]
@@ -467,7 +468,8 @@ check(1, smallest_k, sealed("4b227777"), hint)
 ac_is = None  # "too low" or "too high"
 
 # %% [markdown] tags=["solution"]
-# **Solution.** If a coming yes makes patients leave, those who stay show too few of them. AC copies those who stay, so
+# **Solution.**
+# If a coming yes makes patients leave, those who stay show too few of them. AC copies those who stay, so
 # it is too low. These data are MNAR.
 
 
@@ -499,7 +501,8 @@ def rule(t, s):
 
 
 # %% [markdown] tags=["solution"]
-# **Solution.** NC asks only those who were last seen at the visit being filled in, whenever the dropout left. For
+# **Solution.**
+# NC asks only those who were last seen at the visit being filled in, whenever the dropout left. For
 # nonmonotone data, `pmm.DonorPatterns` takes a rule in the same way.
 
 

@@ -510,7 +510,8 @@ out.table(means, "means")
 prose(
     f"""With the {surrogate} surrogate and {restriction}, the estimated means of the three visits are
     {in_words(f"{mean:.2f}" for mean in estimate)}. The true means are
-    {in_words(f"{mean:.2f}" for mean in means.truth)}. At the last visit, the observed values alone give {means.observed.X3:.2f}."""
+    {in_words(f"{mean:.2f}" for mean in means.truth)}. At the last visit, the observed values alone give
+    {means.observed.X3:.2f}."""
 )
 
 # %% [markdown]
@@ -526,7 +527,8 @@ narrowest = None
 widest = None
 
 # %% [markdown] tags=["solution"]
-# **Solution.** As the bandwidth shrinks, the nearest donor takes all the weight. As it grows, all the weights become
+# **Solution.**
+# As the bandwidth shrinks, the nearest donor takes all the weight. As it grows, all the weights become
 # equal.
 
 # %% tags=["solution"]
@@ -551,7 +553,8 @@ check(1, [narrowest, widest], limits, hint, tolerance=0.005)
 probability = None
 
 # %% [markdown] tags=["solution"]
-# **Solution.** Only the leavers within the first two bounds count. Each adds the weighted area of the donors' kernels
+# **Solution.**
+# Only the leavers within the first two bounds count. Each adds the weighted area of the donors' kernels
 # below 0.5. We divide by all $n$ patients, since this is the joint probability of the values and the pattern.
 
 # %% tags=["solution"]
@@ -576,7 +579,8 @@ check(2, probability, expected, hint, tolerance=1e-4)
 better = None  # "kde" or "gaussian"
 
 # %% [markdown] tags=["solution"]
-# **Solution.** The normal surrogate should win, because these patterns really are normal, and it lets every donor help
+# **Solution.**
+# The normal surrogate should win, because these patterns really are normal, and it lets every donor help
 # with a few means and covariances. Where the patterns are not normal, its error stays however large the sample. The
 # kernel's noise is the price of assuming no shape.
 
