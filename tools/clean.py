@@ -12,6 +12,7 @@ from nbformat import NotebookNode
 WIDGET = "application/vnd.jupyter.widget-view+json"
 NOISE = [
     r"(?:(?<=[\r\n])|^)[^\r\n]*\[\d+:[\d:<?]+, [^\r\n]*(?:/s|s/)[^\r\n]*\] *\n?",  # a text progress bar
+    r"\r[^\r\n]*\d%\|[^\r\n]*\| [\d:]+<[\d:?]+ *",  # the library's own bar
     r"\r +\r|\r(?!\n)",
     r"Matplotlib is building the font cache.*\n",
     r"(?m)^\S.*\.py:\d+: (?=\w*Warning: )",  # where a warning was raised

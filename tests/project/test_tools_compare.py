@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import pmmlib as pmm
 from pmmlib.course import Output
 from tools.clean import clean_text
 from tools.compare import difference, forgive_rounding
@@ -86,6 +87,13 @@ def test_cleaning_drops_progress_bars_and_keeps_results(tmp_path):
     bar = "\r  0%|  | 0/3 [00:00<?, ?replicate/s]\r100%|##| 3/3 [00:04<00:00,  1.50s/replicate]"
     for ending in ("\n", "\r      \r"):
         assert clean_text(kept + bar + ending + kept, tmp_path) == kept + kept
+
+
+def test_cleaning_drops_the_librarys_own_progress_bar(tmp_path, capsys):
+    pmm.study(abs, 3, n_jobs=1, progress=True)
+    bar = capsys.readouterr().err
+    assert "Simulating" in bar
+    assert clean_text(f"before\n{bar}after\n", tmp_path) == "before\nafter\n"
 
 
 def test_saved_table_is_rounded_and_keeps_a_meaningful_index(tmp_path):
