@@ -6,6 +6,7 @@ project = html_title = "pmmlib"
 release = pmmlib.__version__
 extensions = ["myst_nb", "sphinx_copybutton", "sphinx-mathjax-offline"]
 
+smartquotes = False  # They would turn --flag into a dash, and "AC" into text that Python refuses.
 myst_enable_extensions = ["amsmath", "dollarmath"]
 myst_dmath_double_inline = True
 myst_heading_anchors = 4

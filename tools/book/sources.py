@@ -67,6 +67,8 @@ def _with_folded_solutions(notebook: nbformat.NotebookNode, name: str) -> nbform
     """Each solution, with the check that it passes, goes behind one fold."""
     markdown = nbformat.v4.new_markdown_cell
     for exercise in reversed(find_exercises(notebook, name)):
+        for cell in notebook.cells[exercise.starter + 1 : exercise.check]:
+            cell.source = re.sub(r"\A[#* ]*Solution[.*]*\s+", "", cell.source)  # the fold says so
         notebook.cells.insert(exercise.check + 1, markdown("</details>"))
         notebook.cells.insert(exercise.starter + 1, markdown('<details class="solution"><summary>Solution</summary>'))
     return notebook
