@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pmmlib.base import arguments
-from pmmlib.base.arrays import Floats
+from pmmlib.base.arrays import Bools, Floats, Ints
 from pmmlib.base.errors import InputError, NoDonorsError
 from pmmlib.base.table import Table
 from pmmlib.donors.steps import Chain, Route, Step
@@ -106,9 +106,7 @@ def cumulative(sampler: Sampler, batch: Batch, chains: list[Chain], x: Floats, d
     table, total = sampler.plan.table, np.zeros(len(x))
     for chain in chains:
         for route in chain.routes:
-            lengths = np.zeros(len(x), int)  # Variables that come last and have no bound integrate to one.
-            for at, move in enumerate(route.moves):
-                lengths[x[:, move.target] < np.inf] = at + 1
+            lengths = _moves_that_matter(route, x)
             simulate = np.zeros(len(x), bool)
             for length in np.unique(lengths):
                 some, start = lengths == length, Route(route.moves[:length])
@@ -119,6 +117,14 @@ def cumulative(sampler: Sampler, batch: Batch, chains: list[Chain], x: Floats, d
             if simulate.any():
                 total[simulate] += route.weight * _simulated(sampler, batch, chain.along(route), x[simulate], draws)
     return total / len(table.values)
+
+
+def _moves_that_matter(route: Route, x: Floats) -> Ints:
+    """For each point, the number of moves up to the last whose variable has a bound. Later ones integrate to one."""
+    lengths = np.zeros(len(x), np.int64)
+    for at, move in enumerate(route.moves):
+        lengths[x[:, move.target] < np.inf] = at + 1
+    return lengths
 
 
 def _has_closed_form(sampler: Sampler, route: Route) -> bool:
@@ -144,14 +150,26 @@ def _exact(sampler: Sampler, batch: Batch, chain: Chain, x: Floats) -> Floats:
         if not moves:
             total += below.sum(axis=1)
         for weight, law in laws:
-            weights, centres, spreads = components(law, rows)
-            for at in _slices(len(x), centres.size):
-                inside = kernel(table, law.step.target, x[at, law.step.target, None, None], centres, spreads, True)
-                for j in (move.target for move in moves[1:]):
-                    values = table.values[law.donors, j]
-                    inside = inside * kernel(table, j, x[at, j, None, None], values, law.bandwidths[0, j], True)
-                each = inside[:, 0] @ weights.T if len(centres) == 1 else (inside * weights).sum(axis=2)
-                total[at] += weight * (each * below[at]).sum(axis=1)
+            total += weight * _drawn_below(law, [move.target for move in moves[1:]], rows, x, below)
+    return total
+
+
+def _drawn_below(law: Conditional, later: list[int], rows: Floats, x: Floats, counted: Bools) -> Floats:
+    """For each point, the chance that a row's draws lie below it, added over the rows `counted` (points, rows).
+
+    The `later` columns come from the same donor as the law's own.
+    """
+    table, target, total = law.table, law.step.target, np.empty(len(x))
+    weights, centres, spreads = components(law, rows)
+    for some in _slices(len(x), centres.size):
+        points = x[some, :, None, None]
+        by_component = kernel(table, target, points[:, target], centres, spreads, cumulative=True)
+        for j in later:
+            values, h = table.values[law.donors, j], law.bandwidths[0, j]
+            by_component = by_component * kernel(table, j, points[:, j], values, h, cumulative=True)
+        rows_share_centres = len(centres) == 1
+        by_row = by_component[:, 0] @ weights.T if rows_share_centres else (by_component * weights).sum(axis=2)
+        total[some] = (by_row * counted[some]).sum(axis=1)
     return total
 
 

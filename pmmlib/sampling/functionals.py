@@ -58,18 +58,30 @@ def _numeric(table: Table, columns: Any) -> list[int]:
     return chosen
 
 
-def _shares(table: Table, j: int) -> list[tuple[Hashable, int, float | None]]:
-    scores = table.scores(j, np.arange(table.levels[j]))
-    return [(f"{table.name(j)}={name}", j, score) for name, score in zip(table.categories(j), scores, strict=True)]
+class _Part(NamedTuple):
+    """What is averaged: whether a column has this score or, with no score, the column itself."""
+
+    label: Hashable
+    column: int
+    score: float | None = None
+
+    def of(self, x: list[Floats]) -> Floats:
+        return x[self.column] if self.score is None else (x[self.column] == self.score) * 1.0
 
 
-def _averages(parts: Sequence[tuple[Hashable, int, float | None]]) -> Streamed:
-    """For each (label, column, score): the share of that score, or for None the column's mean."""
-    return Streamed(
-        [label for label, _, _ in parts],
-        lambda x: [x[j] if score is None else (x[j] == score) * 1.0 for _, j, score in parts],
-        linear=all(score is None for _, _, score in parts),
-    )
+def _itself(table: Table, j: int) -> list[_Part]:
+    return [_Part(table.name(j), j)]
+
+
+def _shares(table: Table, j: int) -> list[_Part]:
+    """A part for each category of a column."""
+    pairs = zip(table.categories(j), table.scores(j, np.arange(table.levels[j])), strict=True)
+    return [_Part(f"{table.name(j)}={category}", j, score) for category, score in pairs]
+
+
+def _averages(parts: Sequence[_Part]) -> Streamed:
+    linear = all(part.score is None for part in parts)
+    return Streamed([part.label for part in parts], lambda x: [part.of(x) for part in parts], linear=linear)
 
 
 @dataclass
@@ -79,10 +91,10 @@ class Mean(Functional):
     columns: Any = None
 
     def on(self, table: Table) -> Recipe:
-        chosen = table.positions(self.columns)
-        return _averages(
-            [part for j in chosen for part in (_shares(table, j) if table.is_text(j) else [(table.name(j), j, None)])]
-        )
+        parts = []
+        for j in table.positions(self.columns):
+            parts += _shares(table, j) if table.is_text(j) else _itself(table, j)
+        return _averages(parts)
 
 
 @dataclass
@@ -95,18 +107,23 @@ class Proportion(Functional):
     at_most: float | None = None
 
     def on(self, table: Table) -> Recipe:
-        if self.above is not None or self.at_most is not None:
-            if self.equals is not None:
-                raise InputError("A proportion takes either equals, or above and at_most. Drop one of them.")
-            chosen = _numeric(table, self.columns)
-            low = -np.inf if self.above is None else arguments.number("above", self.above)
-            high = np.inf if self.at_most is None else arguments.number("at_most", self.at_most)
-            if low >= high:
-                raise InputError(f"Nothing is above {low:g} and at most {high:g}. Make above the smaller of the two.")
-            return Streamed(
-                [table.name(j) for j in chosen],
-                lambda x: [((low < x[j]) & (x[j] <= high)).astype(float) for j in chosen],
-            )
+        has_range = self.above is not None or self.at_most is not None
+        return self._in_range(table) if has_range else self._of_categories(table)
+
+    def _in_range(self, table: Table) -> Recipe:
+        if self.equals is not None:
+            raise InputError("A proportion takes either equals, or above and at_most. Drop one of them.")
+        chosen = _numeric(table, self.columns)
+        low = -np.inf if self.above is None else arguments.number("above", self.above)
+        high = np.inf if self.at_most is None else arguments.number("at_most", self.at_most)
+        if low >= high:
+            raise InputError(f"Nothing is above {low:g} and at most {high:g}. Make above the smaller of the two.")
+        return Streamed(
+            [table.name(j) for j in chosen],
+            lambda x: [((low < x[j]) & (x[j] <= high)).astype(float) for j in chosen],
+        )
+
+    def _of_categories(self, table: Table) -> Recipe:
         chosen = np.flatnonzero(table.levels).tolist() if self.columns is None else table.positions(self.columns)
         if not chosen or not table.levels[chosen].all():
             raise InputError(
@@ -209,13 +226,16 @@ class Regression(Functional):
     def on(self, table: Table) -> Recipe:
         [y] = _numeric(table, [self.response])
         chosen = [j for j in table.positions(self.predictors) if j != y or self.predictors is not None]
-        terms = [part for j in chosen for part in (_shares(table, j)[1:] or [(table.name(j), j, None)])]
-        origin = np.array([table.scores(j, table.centres[j]) if score is None else 0 for _, j, score in terms])
-        level = table.scores(y, table.centres[y])
+        terms = [part for j in chosen for part in (_shares(table, j)[1:] or _itself(table, j))]
+
+        def centre(j: int) -> Floats:
+            return table.scores(j, table.centres[j])
+
+        # Moments are taken around these, which keeps their rounding small.
+        origin, level = np.array([centre(term.column) if term.score is None else 0 for term in terms]), centre(y)
 
         def variables(x: list[Floats]) -> list[Floats]:
-            shifted = zip(_averages(terms).features(x), origin, strict=True)
-            return [values - centre for values, centre in shifted] + [x[y] - level]
+            return [term.of(x) - own for term, own in zip(terms, origin, strict=True)] + [x[y] - level]
 
         def coefficients(means: Floats, covariances: Floats) -> Floats:
             matrix, sd = _correlations(covariances[..., :-1, :-1])
@@ -227,7 +247,7 @@ class Regression(Functional):
 
         if not terms:
             raise InputError("A regression needs at least one predictor. Name one, or use Mean.")
-        return _from_moments(["intercept", *(label for label, _, _ in terms)], variables, len(terms) + 1, coefficients)
+        return _from_moments(["intercept", *(term.label for term in terms)], variables, len(terms) + 1, coefficients)
 
 
 @dataclass
@@ -306,17 +326,24 @@ def _root(terms: Callable[[Floats], Floats], weights: Floats | None, start: Floa
         if np.all(np.abs(found.fun) <= (1e-6 * np.abs(there) + rounding).mean(axis=0)):
             return found.x
         # The solver takes small steps, and cannot feel a root at 1e9. Make one Newton step with wide differences.
-        here, slopes = mean(start), np.empty((len(start), len(start)))
-        with np.errstate(all="ignore"):
-            for k, unit in enumerate(np.eye(len(start))):
-                for step in np.logspace(-12, 18, 11):
-                    slopes[:, k] = (mean(start + step * unit) - here) / step
-                    if step * np.abs(slopes[:, k]).max() > 1e-4 * np.abs(here).max():
-                        break
+        here = mean(start)
+        slopes = _slopes_by_wide_steps(mean, start, here)
         if not np.isfinite(slopes).all():
             break
         start = start - np.linalg.lstsq(slopes, here)[0]
     return np.full(len(start), np.nan)
+
+
+def _slopes_by_wide_steps(function: Callable[[Floats], Floats], start: Floats, here: Floats) -> Floats:
+    """The Jacobian at `start`, where the function is `here`. Each step grows until it makes a clear difference."""
+    slopes = np.empty((len(start), len(start)))
+    with np.errstate(all="ignore"):
+        for k, unit in enumerate(np.eye(len(start))):
+            for step in np.logspace(-12, 18, 11):
+                slopes[:, k] = (function(start + step * unit) - here) / step
+                if step * np.abs(slopes[:, k]).max() > 1e-4 * np.abs(here).max():
+                    break
+    return slopes
 
 
 def _of_callable(function: Callable[..., Any], table: Table) -> Stacked:

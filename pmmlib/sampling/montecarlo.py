@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -66,13 +66,14 @@ def stack(sampler: Sampler, batch: Batch, draws: int, n_jobs: int = 1) -> list[F
     """Each replicate's completed rows of the sampler's arm, as stored values (columns, rows, draws)."""
     rows, columns = sampler.plan.arm.rows, len(sampler.plan.table.columns)
     limits.check_completed(draws, len(rows), columns)
-    times = np.zeros(batch.counts.shape, np.int64)
-    times[:, rows] = batch.counts[:, rows] if batch.whole else batch.counts[:, rows] > 0
-    ends = times.cumsum().reshape(times.shape)
-    out, place = np.empty((columns, ends[-1, -1], draws)), ends - times
+    # The replicates lie one after another. In each, a row is followed by its further copies.
+    copies = np.zeros(batch.counts.shape, np.int64)
+    copies[:, rows] = batch.counts[:, rows] if batch.whole else batch.counts[:, rows] > 0
+    ends = copies.cumsum().reshape(copies.shape)
+    out, first_place = np.empty((columns, copies.sum(), draws)), ends - copies
 
     def store(block: Block) -> None:
-        at = place[block.cases.replicate, block.cases.rows] + block.cases.copy
+        at = first_place[block.cases.replicate, block.cases.rows] + block.cases.copy
         for j, x in enumerate(block.columns):
             out[j, at, block.draws.start : block.draws.stop] = x
 
@@ -96,6 +97,13 @@ def _labelled(result: Any) -> pd.Series:
     raise InputError(f"A functional must return a number, an array, a dict or a Series of numbers, not {result!r:.60}.")
 
 
+class Values(NamedTuple):
+    """A functional's values in each replicate."""
+
+    whole: Floats  # (replicates, k), from all draws.
+    by_group: Floats  # (replicates, groups, k), from each group of draws alone.
+
+
 @dataclass(eq=False)
 class Estimator:
     """A functional of one sample. With `average`, Remark 6's mean of its values on the separate draws."""
@@ -112,38 +120,45 @@ class Estimator:
 
     def __call__(self, batch: Batch) -> Floats:
         """Its value in each replicate."""
-        return self._evaluate(batch, 1, 1)[0]
+        return self._evaluate(batch, groups=1, n_jobs=1).whole
 
     def point(self, seed: int, n_jobs: int, error: bool = True) -> tuple[pd.Series, pd.Series]:
         """The estimate, and its Monte Carlo standard error (NaN unless `error`)."""
         batch = original(len(self.sampler.plan.table.values), seed)
+        # Streamed sums are always taken by group, so that asking for the error does not change their rounding.
         split = error or isinstance(self.recipe, Streamed)
-        whole, parts = self._evaluate(batch, min(self.draws, ERROR_GROUPS) if split else 1, n_jobs)
+        whole, by_group = self._evaluate(batch, min(self.draws, ERROR_GROUPS) if split else 1, n_jobs)
         estimate = pd.Series(whole[0], self.labels, name="estimate")
         if not np.isfinite(estimate).all():
             raise InputError(
                 f"The functional has no finite value for {estimate.index[~np.isfinite(estimate)].tolist()[0]!r}. Look "
                 "for a constant column, collinear predictors, or an estimating equation that needs a better start."
             )
-        return estimate, pd.Series(spread_of(parts[0], self.draws), self.labels, name="mc_error")
+        return estimate, pd.Series(spread_of(by_group[0], self.draws), self.labels, name="mc_error")
 
-    def _evaluate(self, batch: Batch, groups: int, n_jobs: int) -> tuple[Floats, Floats]:
-        """The values (replicates, k), and those of each group of draws alone (replicates, groups, k)."""
-        recipe, draws = self.recipe, self.draws
-        groups = draws if self.average else groups
-        if isinstance(recipe, Streamed):
-            means = averages(self.sampler, recipe, batch, draws, groups, n_jobs)
-            parts = recipe.finish(means)
-            return parts.mean(axis=1) if self.average else recipe.finish(group_shares(draws, groups) @ means), parts
-        whole, split = [], []
-        for values, counts in zip(stack(self.sampler, batch, draws, n_jobs), batch.counts, strict=True):
+    def _evaluate(self, batch: Batch, groups: int, n_jobs: int) -> Values:
+        groups = self.draws if self.average else groups
+        if isinstance(self.recipe, Streamed):
+            return self._streamed(self.recipe, batch, groups, n_jobs)
+        return self._stacked(self.recipe, batch, groups, n_jobs)
+
+    def _streamed(self, recipe: Streamed, batch: Batch, groups: int, n_jobs: int) -> Values:
+        means = averages(self.sampler, recipe, batch, self.draws, groups, n_jobs)
+        by_group = recipe.finish(means)
+        whole = by_group.mean(axis=1) if self.average else recipe.finish(group_shares(self.draws, groups) @ means)
+        return Values(whole, by_group)
+
+    def _stacked(self, recipe: Stacked, batch: Batch, groups: int, n_jobs: int) -> Values:
+        whole, by_group = [], []
+        for values, counts in zip(stack(self.sampler, batch, self.draws, n_jobs), batch.counts, strict=True):
             weights = None if batch.whole else counts[counts > 0]
-            some = [self._on(recipe, values[..., g::groups], weights) for g in range(groups if groups > 1 else 0)]
-            whole.append(np.mean(some, axis=0) if self.average and some else self._on(recipe, values, weights))
-            split.append(some or whole[-1:])
-        return np.array(whole), np.array(split)
+            each = [self._on(recipe, values[..., g::groups], weights) for g in range(groups)]
+            by_group.append(each)
+            whole.append(np.mean(each, axis=0) if self.average or groups == 1 else self._on(recipe, values, weights))
+        return Values(np.array(whole), np.array(by_group))
 
     def _on(self, recipe: Stacked, values: Floats, weights: Floats | None) -> Floats:
+        """The functional on completed values (columns, rows, draws), in the order of the labels that it first gave."""
         checkpoint()
         weights = None if weights is None else np.repeat(weights, values.shape[2])
         result = recipe.evaluate(values.reshape(len(values), -1), weights)

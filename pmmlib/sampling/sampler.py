@@ -80,17 +80,16 @@ class Sampler:
 
     def fingerprint(self) -> Hashable:
         """Who is drawn from whom. Samplers that agree in it, and in their settings, draw the very same numbers."""
-        chains = (one for chain in self.plan.chains for one in (chain, self._by_margins(chain)) if any(one.steps()))
-        return self.plan.table, self.plan.arm, frozenset(chain.fingerprint() for chain in chains)
+        incomplete = [chain for chain in self.plan.chains if not chain.pattern.all()]
+        chains = frozenset((chain.fingerprint(), self._by_margins(chain).fingerprint()) for chain in incomplete)
+        return self.plan.table, self.plan.arm, chains
 
     def _block_makers(
         self, chains: list[Chain], batch: Batch, draws: int, means: bool
     ) -> Iterator[Callable[[], Block]]:
         """A function for each block, which makes it when called. The laws are fitted here, once for all blocks."""
         law_of = lru_cache(2 * len(self.plan.table.columns))(partial(self.conditional, batch=batch))
-        rows_served: Counter[Step] = Counter()
-        for chain in chains:
-            rows_served.update(dict.fromkeys(chain.steps(), len(chain.rows)))
+        rows_served = _rows_served(chains)
         for chain in chains:
             cases = Cases.of(batch, chain.rows)
             if not len(cases.rows):
@@ -136,6 +135,15 @@ class Sampler:
         for j in by_route[0]:  # All columns share one stream, so that a draw follows one route throughout.
             columns[j] = _mix(weights, [completed[j] for completed in by_route], history, stream=len(columns))
         return Block(cases, draws, columns)
+
+
+def _rows_served(chains: list[Chain]) -> Counter[Step]:
+    """How many rows may take each step."""
+    served: Counter[Step] = Counter()
+    for chain in chains:
+        for step in set(chain.steps()):
+            served[step] += len(chain.rows)
+    return served
 
 
 def _draw(move: Move, laws: Laws, history: History, out: Floats | None) -> Floats:
