@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from collections.abc import Iterable
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -15,9 +16,10 @@ import pmmlib as pmm
 from pmmlib.base.canvas import look_of
 from pmmlib.compiled import tree
 
-from .measure import SURROGATES, chosen_parts, in_fresh_process, in_turn, seconds, show_markdown
+from .measure import chosen_parts, in_fresh_process, in_turn, seconds, show_markdown
 
 SIZES, DRAWS = (5_000, 50_000), 10
+QUICK, FUNCTIONALS = ("kde", "spline", "gaussian"), ("mean", "median")
 FULL_SCAN = "kde, without the tree"
 
 
@@ -30,11 +32,11 @@ def estimate_by_full_scan(data: pd.DataFrame, functional: str, draws: int) -> No
         estimate(data, "kde", functional, draws)
 
 
-def growth(rounds: int) -> pd.DataFrame:
-    """The seconds at each size, for each surrogate and functional."""
+def growth(cases: Iterable[tuple[str, str]], rounds: int) -> pd.DataFrame:
+    """Show and return the seconds at each size, for each surrogate and functional of the `cases`."""
     panels = {rows: pmm.datasets.simulate_panel("gaussian", rows) for rows in SIZES}
     found = []
-    for surrogate, functional in [*product(SURROGATES, ["mean", "median"]), (FULL_SCAN, "mean")]:
+    for surrogate, functional in cases:
         run = estimate_by_full_scan if surrogate == FULL_SCAN else partial(estimate, surrogate=surrogate)
         runs = {rows: partial(run, data, functional=functional, draws=DRAWS) for rows, data in panels.items()}
         runs[SIZES[0]]()  # Compile.
@@ -42,7 +44,10 @@ def growth(rounds: int) -> pd.DataFrame:
         found.append(
             {"surrogate": surrogate, "functional": functional, **times, "ratio": times.iloc[1] / times.iloc[0]}
         )
-    return pd.DataFrame(found)
+    table = pd.DataFrame(found)
+    named = table.rename(columns={rows: f"seconds for {rows:,} rows" for rows in SIZES})
+    show_markdown(f"Ten times the rows, with {DRAWS} draws", named)
+    return table
 
 
 def plot(table: pd.DataFrame, path: Path) -> None:
@@ -72,7 +77,7 @@ class Case(NamedTuple):
     replicates: int = 0
 
 
-MILLION = [Case(10**6, 1, surrogate) for surrogate in ("kde", "spline", "gaussian")]
+MILLION = [Case(10**6, 1, surrogate) for surrogate in QUICK]
 MILLION += [Case(10**6, 1, "spline", "median")]
 SHAPES = [
     Case(10_000, columns=30),
@@ -111,14 +116,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plot", type=Path, help="where to save a plot of the growth")
     parser.add_argument("--rounds", type=int, default=3, help="how many turns each size takes in the growth")
-    options = chosen_parts(parser, ["growth", "million", "shapes"])
+    options = chosen_parts(parser, ["growth", "million", "shapes"], slow=["local-linear"])
     warnings.simplefilter("ignore", pmm.DataWarning)
     if "growth" in options.parts:
-        table = growth(options.rounds)
-        named = table.rename(columns={rows: f"seconds for {rows:,} rows" for rows in SIZES})
-        show_markdown(f"Ten times the rows, with {DRAWS} draws", named)
+        table = growth([*product(QUICK, FUNCTIONALS), (FULL_SCAN, "mean")], options.rounds)
         if options.plot:
             plot(table, options.plot)
+    if "local-linear" in options.parts:
+        growth(product(["local-linear"], FUNCTIONALS), rounds=1)
     if "million" in options.parts:
         show_markdown("A million rows, with one draw", measured(MILLION, ["surrogate", "functional"]))
     if "shapes" in options.parts:
