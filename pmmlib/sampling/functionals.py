@@ -26,6 +26,7 @@ class Streamed(NamedTuple):
     features: Callable[[list[Floats]], list[Floats]]
     finish: Callable[[Floats], Floats] = np.asarray
     linear: bool = False  # Whether the features are linear in what is imputed, so that conditional means will do.
+    additive: bool = False  # Whether they are linear in the draws themselves, which a scale may have bent.
 
 
 class Stacked(NamedTuple):

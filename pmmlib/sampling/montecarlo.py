@@ -51,7 +51,7 @@ def averages(sampler: Sampler, recipe: Streamed, batch: Batch, draws: int, group
         columns = block.columns if recipe.linear else [table.scores(j, x) for j, x in enumerate(block.columns)]
         if groups > 1:
             return sum_by_group(block, recipe.features(columns), group_shares(draws, groups) * draws)
-        if recipe.linear:  # The features of the mean draw are then the mean features, and cost much less.
+        if recipe.linear or recipe.additive:  # Then the features of the mean draw are the mean features.
             columns = [over_draws(x) for x in columns]
         return sum_over_draws(block, recipe.features(columns), draws)
 

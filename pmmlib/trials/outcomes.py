@@ -97,8 +97,9 @@ class Outcome:
         self.terms = sum(table.levels[j] - 1 if table.levels[j] else 1 for j in adjusted)
         # Conditional means can stand in for draws only if nothing bends them: no rule, product or bound.
         bounded = any(not table.levels[j] for j in table.scales)
-        linear = responder is None and not bounded and not np.isnan(table.values[:, adjusted]).any()
-        self.recipe = Streamed([table.name(j) for j in visits], self._features, linear=linear)
+        additive = responder is None and not np.isnan(table.values[:, adjusted]).any()
+        linear = additive and not bounded
+        self.recipe = Streamed([table.name(j) for j in visits], self._features, linear=linear, additive=additive)
 
     def measured(self, x: list[Floats], j: int) -> Floats:
         """The outcome at visit j, from each column's scores."""
