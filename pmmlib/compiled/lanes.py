@@ -22,7 +22,7 @@ from pmmlib.base.arrays import Floats
 from pmmlib.compiled.jit import LOG2_E, MANTISSA_BITS, ROUNDER, exp2, inlined
 
 WIDTH = 32 if "+avx512f" in get_host_cpu_features() else 16
-"""As many as four vector registers hold. No result depends on it."""
+"""The lanes fill four of the processor's vector registers. No result depends on their number."""
 Lanes = Any
 _CACHE_LINE = 8  # In floats.
 _POWER_OF_ZERO = -1023.0  # Added to the exponent of the float 1, this leaves no bit set.

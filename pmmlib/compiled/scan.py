@@ -242,36 +242,6 @@ def weigh_and_pick(known: Known, donors: Donors, picks: Picks) -> None:
                 _report_draws(queue, pool, size, picks, waiting)
 
 
-def scan(
-    fixed: Floats,
-    drawn: Floats,
-    slot: Ints,
-    replicate: Ints,
-    keys: Keys,
-    given: Ints,
-    z: Floats,
-    metric: Floats,
-    log_mass: Floats,
-    y: Floats,
-    pick: bool,
-    donor: Ints,
-    expected: Floats,
-    stuck: Bools,
-) -> None:
-    """`weigh_and_pick` with no carry. The arguments are the fields of `Known`, `Donors` and `Picks`."""
-    known = Known(fixed, drawn, slot, replicate, keys)
-    weigh_and_pick(known, Donors(given, z, metric, log_mass, y), Picks(pick, NO_CARRY, donor, expected, stuck))
-
-
-@compiled
-def gather(y: Floats, replicate: Ints, donor: Ints, out: Floats) -> None:
-    """Each draw's donor's value."""
-    for i in range(donor.shape[0]):
-        b = unsigned(replicate[i])
-        for v in range(donor.shape[1]):
-            out[i, v] = y[b, unsigned(donor[i, v])]
-
-
 @compiled
 def draw_around(values: Floats, h: Floats, replicate: Ints, donor: Ints, keys: Keys, out: Floats) -> None:
     """Each draw's donor's value, plus normal noise from the case's stream with the replicate's bandwidth h."""

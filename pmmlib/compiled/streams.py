@@ -106,15 +106,3 @@ def uniforms(keys: Keys, count: int) -> Floats:
         for v in range(count):
             out[i, v] = uniform(key, v)
     return out
-
-
-@compiled
-def add_normals(values: Floats, keys: Keys, spread: Floats) -> None:
-    """Add normal noise to each row of `values`, from that row's stream and with that row's standard deviation."""
-    draws = values.shape[1]
-    noise = np.empty(draws + WIDTH)
-    for i in range(keys.size):
-        write_normals(keys[i], draws, noise)
-        scale = spread[i]
-        for v in range(draws):
-            values[i, v] += scale * noise[v]

@@ -20,8 +20,9 @@ from pmmlib.base.errors import InputError
 from pmmlib.base.table import Table
 from pmmlib.compiled.least_squares import FREE, least_squares
 from pmmlib.compiled.residuals import add_residuals, pack
-from pmmlib.compiled.scan import gather, scan
+from pmmlib.compiled.scan import NO_CARRY, Known, Picks, weigh_and_pick
 from pmmlib.compiled.smoother import MAX_VARIABLES, smooth
+from pmmlib.compiled.weights import Donors
 from pmmlib.donors.steps import Step
 from pmmlib.surrogates.conditional import Components, History, Purpose
 from pmmlib.surrogates.regression import Regression, average, plane, tilted, unshrunk_residuals
@@ -152,14 +153,12 @@ class LocalLinearConditional(Regression):
     def _nearby_residual(self, history: History, cases: Ints, tilt: float, pick: bool) -> tuple[Floats, Floats]:
         """For some cases, a nearby donor's residual (if `pick`) and the mean of those on offer."""
         shape, replicate = (len(cases), history.shape[1]), history.replicate[cases]
-        donor, mean, picked = np.full(shape, -1), np.empty(shape), np.empty(shape)
-        known = history.fixed[cases], history.drawn.take(cases, axis=1), history.slot, replicate
         keys = history.stream(self.step.target, Purpose.DONOR)[cases]
-        weighing = self.curved, self.z, self.metric, self.log_mass + tilt * self.residuals, self.residuals
-        scan(*known, keys, *weighing, pick, donor, mean, np.zeros(len(cases), bool))
-        if pick:
-            gather(self.residuals, replicate, donor, picked)
-        return picked, mean
+        known = Known(history.fixed[cases], history.drawn.take(cases, axis=1), history.slot, replicate, keys)
+        donors = Donors(self.curved, self.z, self.metric, self.log_mass + tilt * self.residuals, self.residuals)
+        picks = Picks(pick, NO_CARRY, np.zeros(shape, np.int64), np.empty(shape), np.zeros(len(cases), bool))
+        weigh_and_pick(known, donors, picks)
+        return self.residuals[replicate[:, None], picks.donor], picks.expected
 
     def draw(self, history: History, out: Floats | None) -> Floats:
         trend, replicate = self._trend(history), history.replicate
