@@ -19,16 +19,14 @@ import pandas as pd
 SURROGATES = ("kde", "spline", "gaussian", "local-linear")
 
 
-def chosen_parts(parser: argparse.ArgumentParser, usual: Sequence[str], slow: Sequence[str] = ()) -> argparse.Namespace:
-    """Read the command line, whose `parts` are those named there or else the usual ones. Describe the machine."""
-    known = [*usual, *slow]
-    by_default = f"all but {', '.join(slow)}" if slow else "all"
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(known)}; by default {by_default}")
+def chosen_parts(parser: argparse.ArgumentParser, known: Sequence[str]) -> argparse.Namespace:
+    """Read the command line, whose `parts` are those named there or else all. Print the machine's description."""
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(known)}; by default all")
     parser.add_argument("--cpu-time", action="store_true", help="time by the processor, for a machine that is busy")
     options = parser.parse_args()
     if unknown := [part for part in options.parts if part not in known]:
         parser.error(f"There is no part {unknown[0]!r}. Choose from {', '.join(known)}.")
-    options.parts = options.parts or usual
+    options.parts = options.parts or known
     os.environ["BENCHMARK_CLOCK"] = "cpu" if options.cpu_time else "wall"  # So that fresh processes use it too.
     print(f"{machine()}; {'processor' if options.cpu_time else 'elapsed'} time", flush=True)
     return options

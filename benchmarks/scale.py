@@ -16,11 +16,11 @@ import pmmlib as pmm
 from pmmlib.base.canvas import look_of
 from pmmlib.compiled import tree
 
-from .measure import chosen_parts, in_fresh_process, in_turn, seconds, show_markdown
+from .measure import SURROGATES, chosen_parts, in_fresh_process, in_turn, seconds, show_markdown
 
 SIZES, DRAWS = (5_000, 50_000), 10
-QUICK, FUNCTIONALS = ("kde", "spline", "gaussian"), ("mean", "median")
 FULL_SCAN = "kde, without the tree"
+SLOW = ("local-linear", FULL_SCAN)  # These are timed only once.
 
 
 def estimate(data: pd.DataFrame, surrogate: str, functional: str, draws: int) -> None:
@@ -39,8 +39,8 @@ def growth(cases: Iterable[tuple[str, str]], rounds: int) -> pd.DataFrame:
     for surrogate, functional in cases:
         run = estimate_by_full_scan if surrogate == FULL_SCAN else partial(estimate, surrogate=surrogate)
         runs = {rows: partial(run, data, functional=functional, draws=DRAWS) for rows, data in panels.items()}
-        runs[SIZES[0]]()  # Compile.
-        times = in_turn(runs, 1 if surrogate == FULL_SCAN else rounds)
+        run(panels[SIZES[0]][:2000], functional=functional, draws=1)  # Compile.
+        times = in_turn(runs, 1 if surrogate in SLOW else rounds)
         found.append(
             {"surrogate": surrogate, "functional": functional, **times, "ratio": times.iloc[1] / times.iloc[0]}
         )
@@ -53,7 +53,7 @@ def growth(cases: Iterable[tuple[str, str]], rounds: int) -> pd.DataFrame:
 def plot(table: pd.DataFrame, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure((6, 3.6), layout="constrained")
+    figure = Figure((7, 3.6), layout="constrained")
     ax = figure.subplots()
     for _, row in table[table["functional"] == "mean"].iterrows():
         look, dashes = look_of(row["surrogate"].split(",")[0]), ":" if row["surrogate"] == FULL_SCAN else "-"
@@ -61,7 +61,7 @@ def plot(table: pd.DataFrame, path: Path) -> None:
     ax.set(xlabel="rows", ylabel="seconds", title="The means of six visits: ten draws, one thread")
     ax.set_xticks(SIZES, [f"{rows:,}" for rows in SIZES])
     ax.set_xticks([], minor=True)
-    figure.legend(loc="outside right upper", frameon=False)
+    figure.legend(loc="outside right center", frameon=False)
     figure.savefig(path, dpi=110)
 
 
@@ -77,7 +77,7 @@ class Case(NamedTuple):
     replicates: int = 0
 
 
-MILLION = [Case(10**6, 1, surrogate) for surrogate in QUICK]
+MILLION = [Case(10**6, 1, surrogate) for surrogate in SURROGATES if surrogate not in SLOW]
 MILLION += [Case(10**6, 1, "spline", "median")]
 SHAPES = [
     Case(10_000, columns=30),
@@ -116,14 +116,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plot", type=Path, help="where to save a plot of the growth")
     parser.add_argument("--rounds", type=int, default=3, help="how many turns each size takes in the growth")
-    options = chosen_parts(parser, ["growth", "million", "shapes"], slow=["local-linear"])
+    options = chosen_parts(parser, ["growth", "million", "shapes"])
     warnings.simplefilter("ignore", pmm.DataWarning)
     if "growth" in options.parts:
-        table = growth([*product(QUICK, FUNCTIONALS), (FULL_SCAN, "mean")], options.rounds)
+        table = growth([*product(SURROGATES, ["mean", "median"]), (FULL_SCAN, "mean")], options.rounds)
         if options.plot:
             plot(table, options.plot)
-    if "local-linear" in options.parts:
-        growth(product(["local-linear"], FUNCTIONALS), rounds=1)
     if "million" in options.parts:
         show_markdown("A million rows, with one draw", measured(MILLION, ["surrogate", "functional"]))
     if "shapes" in options.parts:
