@@ -16,7 +16,7 @@ from .null_trial import WEEKS, null_trial
 from .simulated import counts_with_zeros, followed_after_stopping, rare_events
 
 SURROGATES = ["kde", "spline", "gaussian"]
-SEED = 10  # Not one that the tests use.
+SEED = 11  # Not one that the tests use.
 
 
 def mean_and_error(values: Any, scale: float = 1, digits: int = 3) -> str:
@@ -45,6 +45,23 @@ def counts(sets: int, jobs: int) -> pd.DataFrame:
             names = ["mean", "zeros", "mean, rounded and cut off", "zeros, rounded and cut off"]
             about = {"rates": shape, "dropout": dropout, "surrogate": surrogate}
             rows.append(about | dict(zip(names, map(mean_and_error, errors.T), strict=True)))
+    return pd.DataFrame(rows)
+
+
+def _covers(surrogate: str, seed: int) -> list[bool]:
+    """Whether the intervals for the last visit's mean, which is 1, and share of zeros, 1 / sqrt(3), hold them."""
+    seen, _ = counts_with_zeros(300, seed, "when high")
+    model = pmm.fit(seen, surrogate=surrogate, bounds=(0, None), step=1)
+    targets = [(pmm.Mean(3), 1.0), (pmm.Proportion(3, at_most=0), 3**-0.5)]
+    rows = [(pmm.bootstrap(model, what, 199, 2, seed).to_frame().iloc[0], truth) for what, truth in targets]
+    return [row.lower <= truth <= row.upper for row, truth in rows]
+
+
+def coverage(sets: int, jobs: int) -> pd.DataFrame:
+    rows = []
+    for surrogate in SURROGATES[:2]:
+        mean, zeros = np.transpose(pmm.study(partial(_covers, surrogate), sets, seed=SEED, n_jobs=jobs))
+        rows.append({"surrogate": surrogate, "mean": percent(mean), "zeros": percent(zeros)})
     return pd.DataFrame(rows)
 
 
@@ -101,6 +118,7 @@ def baselines(sets: int, jobs: int) -> pd.DataFrame:
 
 PARTS = {
     "counts": ("Bias on counts with many zeros, with bounds=(0, None) and step=1", counts),
+    "coverage": ("Coverage (%) on those counts, with dropout when high", coverage),
     "rare": ("Trials with no effect and rare events (%)", rare),
     "strategies": ("Bias of each strategy where it is true", strategies),
     "baselines": ("Warnings about the baseline", baselines),
