@@ -62,7 +62,7 @@ def _last_effect(name: str, surrogate: str, replicates: int, seed: int) -> list[
     wide = CASES[name].trial(seed)
     visits, options = list(wide.columns[:5]), CASES[name].options
     effects = pmm.treatment_effects(wide, "arm", visits, "AC", replicates, 10, seed, 1, surrogate=surrogate, **options)
-    return effects.to_frame().iloc[-1][["estimate", "se", "p_value"]].tolist()
+    return effects.summary().iloc[-1][["estimate", "se", "p_value"]].tolist()
 
 
 def measured(name: str, surrogate: str, trials: int, replicates: int, jobs: int) -> dict[str, Any]:
