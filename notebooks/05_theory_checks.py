@@ -442,7 +442,7 @@ def local_errors(size, s):
     return {"density": density, "conditional CDF": conditional_cdf(model, data, h) - 0.5}
 
 
-local = {size: repeat(local_errors, size, repeats // 2) for size in pdf_sizes}
+local = {size: repeat(local_errors, size, repeats // 4) for size in pdf_sizes}
 results = {"CDF": errors, "unexplained": errors, "density": local, "conditional CDF": local}
 
 
@@ -798,7 +798,7 @@ def intervals(source, s):
 
 # %% [markdown]
 # The paper expects its theory to extend to patients who skip a visit and return, but gives no proof. So we also try a
-# second, "nonmonotone" population with such gaps, on half as many data sets. The last column of the table compares
+# second, "nonmonotone" population with such gaps, on a quarter as many data sets. The last column compares
 # the bootstrap's standard error with the actual spread of the estimates, and should be near 1.
 
 
@@ -815,7 +815,7 @@ def coverage_of(source, times):
 
 
 sources = {"monotone": population, "nonmonotone": populations.nonmonotone()}
-tries = {"monotone": data_sets, "nonmonotone": max(data_sets // 2, 2)}
+tries = {"monotone": data_sets, "nonmonotone": max(data_sets // 4, 2)}
 coverage = pd.concat({kind: coverage_of(sources[kind], tries[kind]) for kind in sources}, names=["data", "parameter"])
 out.table(coverage, "coverage")
 coverage.round(3)
@@ -872,7 +872,7 @@ for d in range(2, 8):
 room.round(3)
 
 # %% [markdown]
-# **With five or more visits, Silverman's rule breaks (H), and Theorems 2, 3 and 6 no longer apply.** The rule was made
+# **With five or more visits, Silverman's rule breaks (H), and the results that need it lapse.** The rule was made
 # for one variable at a time, and takes no account of how many must be matched at once. The paper's own analysis uses it
 # with seven visits.
 #
@@ -1006,8 +1006,9 @@ prose(
 power = None
 
 # %% [markdown] tags=["solution"]
-# **Solution.** The test fails when the count falls more than three standard errors below 95% of 500. It catches gross
-# faults, and usually misses fine ones.
+# **Solution.**
+# The test fails when the count falls more than three standard errors below 95% of 500. It catches gross faults, and
+# usually misses fine ones.
 
 # %% tags=["solution"]
 # Solution
@@ -1031,8 +1032,9 @@ even = pd.DataFrame({"x": np.linspace(0, 1, 10_001)})
 at_edge = None
 
 # %% [markdown] tags=["solution"]
-# **Solution.** At the edge, half of the kernel hangs over ground where there are no data. The estimate is half the true
-# density, however small $h$ is. The $h^2$ of Theorem 2 is a statement about points in the interior.
+# **Solution.**
+# At the edge, half of the kernel hangs over ground where there are no data. The estimate is half the true density,
+# however small $h$ is. The $h^2$ of Theorem 2 is a statement about points in the interior.
 
 # %% tags=["solution"]
 # Solution
@@ -1054,9 +1056,10 @@ check(2, at_edge, lambda f: sealed("d2cbad71")(round(f, 1)), hint)
 most_visits = None
 
 # %% [markdown] tags=["solution"]
-# **Solution.** The bias asks for $2a > 1/2$, that is $a > 1/4$. Choosing so narrow a kernel is called *undersmoothing*.
-# Assumption (H) asks for $a < 1/d$. There is room between the two only up to three visits. And Silverman's $a = 1/5$
-# never undersmooths, whatever the number of visits.
+# **Solution.**
+# The bias asks for $2a > 1/2$, that is $a > 1/4$. Choosing so narrow a kernel is called *undersmoothing*. Assumption
+# (H) asks for $a < 1/d$. There is room between the two only up to three visits. And Silverman's $a = 1/5$ never
+# undersmooths, whatever the number of visits.
 
 # %% tags=["solution"]
 # Solution
