@@ -17,11 +17,14 @@ other:
   restriction: [CC, AC]
   restrictions: [[CC, NC, AC]]
   surrogate: [gaussian]
+  surrogates: [[kde, gaussian]]
   weights: [bayesian]
 
 # A notebook's own `small` and `other`, and under `given` the settings that a parameter needs in order to matter.
 # The CSV files are written by varying.py.
 notebooks:
+  "05":
+    small: {repeats: 12}
   "07":
     given:
       path: &wide {path: wide.csv, visits: "week0,week2,week8"}
