@@ -143,7 +143,7 @@ def study(run: Any, names: list[str], first_seed: int, runs: int) -> pd.DataFram
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--complete-trials", type=int, default=5000)
-    parser.add_argument("--dropout-trials", type=int, default=400)
+    parser.add_argument("--dropout-trials", type=int, default=200)
     parser.add_argument("--first-seed", type=int, default=100_000)
     options = parser.parse_args()
     warnings.simplefilter("ignore", pmm.DataWarning)

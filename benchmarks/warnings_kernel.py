@@ -15,20 +15,46 @@ from pmmlib.datasets import simulate_panel
 from pmmlib.trials.kernel_check import check_kernel
 
 from .measure import machine, show
-from .null_trial import WEEKS, null_trial
+from .null_trial import CORRELATION, WEEKS, null_trial
 
 COVARIATES = {"effect": "ancova", "covariates": ["age", "sex", "bmi"]}
 Analysis = Callable[[str, int, dict[str, int]], Any]
 
 
-def trial(dropout: str, seed: int, effort: dict[str, int], n: int = 150, binary: bool = False, **options: Any) -> Any:
-    data = null_trial(n, seed, dropout)
-    if options.pop("third_arm", False):
-        third = null_trial(n, seed + 10**7, dropout).query("arm == 'drug'").assign(arm="high dose")
-        data = pd.concat([data, third], ignore_index=True)
-    if binary:
-        data[WEEKS] = (data[WEEKS] <= [22, 18, 15, 13, 12]).astype(float).where(data[WEEKS].notna())
-    return pmm.treatment_effects(data, visits=WEEKS, seed=seed, n_jobs=1, **{"restrictions": "AC"} | effort | options)
+def scores(n: int, seed: int, dropout: str) -> pd.DataFrame:
+    """The null trial, with two more kinds of dropout. "alike": both arms leave when worse. "heavy": 60%, by chance."""
+    if dropout == "alike":
+        first, second = (null_trial(n, one).query("arm == 'placebo'") for one in (seed, seed + 10**7))
+        return pd.concat([first, second.assign(arm="drug")], ignore_index=True)
+    if dropout == "heavy":
+        return _leaving(null_trial(n, seed, "random"), 0.13, np.random.default_rng([seed, 1]))
+    return null_trial(n, seed, dropout)
+
+
+def binary(n: int, seed: int, dropout: str) -> pd.DataFrame:
+    """Whether each score is above its mean. Opposite dropout follows that 0 or 1, so it is still MAR."""
+    rng, data = np.random.default_rng([seed, 1]), null_trial(n, seed)
+    high = rng.multivariate_normal(np.zeros(len(WEEKS)), CORRELATION, len(data), method="cholesky") > 0
+    data[WEEKS] = high.astype(float)
+    leaning = np.where(high[:, :-1] == (data[["arm"]] == "placebo").to_numpy(), 1.5, -1.5)
+    return _leaving(data, {"opposite": 1 / (1 + np.exp(2.9 - leaning)), "random": 0.085}[dropout], rng)
+
+
+def three_arms(n: int, seed: int, dropout: str) -> pd.DataFrame:
+    third = null_trial(n, seed + 10**7, dropout).query("arm == 'drug'").assign(arm="high dose")
+    return pd.concat([null_trial(n, seed, dropout), third], ignore_index=True)
+
+
+def _leaving(data: pd.DataFrame, hazard: Any, rng: np.random.Generator) -> pd.DataFrame:
+    """Each patient leaves before each later visit with this chance."""
+    gone = np.logical_or.accumulate(rng.random((len(data), len(WEEKS) - 1)) < hazard, axis=1)
+    data[WEEKS[1:]] = data[WEEKS[1:]].mask(gone)
+    return data
+
+
+def trial(dropout: str, seed: int, effort: dict[str, int], simulate: Any = scores, n: int = 150, **options: Any) -> Any:
+    options = {"restrictions": "AC"} | effort | options
+    return pmm.treatment_effects(simulate(n, seed, dropout), visits=WEEKS, seed=seed, n_jobs=1, **options)
 
 
 def panel_mean(shape: str, dropout: str, seed: int, effort: dict[str, Any]) -> Any:
@@ -47,13 +73,13 @@ def _last_mean(shape: str) -> float:
 
 BOTH = ("opposite", "random")
 CASES: dict[str, tuple[Analysis, tuple[str, ...]]] = {
-    "age, sex and BMI": (partial(trial, **COVARIATES), BOTH),
+    "age, sex and BMI": (partial(trial, **COVARIATES), (*BOTH, "heavy", "alike")),
     "responder rule": (partial(trial, responder="percent <= -50", **COVARIATES), BOTH),
-    "binary outcome": (partial(trial, binary=True, **COVARIATES), BOTH),
+    "binary outcome": (partial(trial, simulate=binary, **COVARIATES), BOTH),
     "site, 50 an arm": (partial(trial, n=50, effect="ancova", covariates=["site"]), BOTH),
     "no covariates": (partial(trial, effect="ancova"), BOTH),
     "three arms under AC and NC": (
-        partial(trial, restrictions=["AC", "NC"], third_arm=True, **COVARIATES),
+        partial(trial, restrictions=["AC", "NC"], simulate=three_arms, **COVARIATES),
         ("random",),
     ),
     "means of the curved panel": (partial(panel_mean, "curved"), ("selective", "random")),
@@ -82,10 +108,10 @@ def kernel_warnings(seeds: range, effort: dict[str, int], only: list[str]) -> pd
                 warned.append(result.kernel_check["biased"].any())
                 last.append(_last_visit(result.to_frame()))
             table = pd.DataFrame(last)
-            bias = table["estimate"].mean() / table["se"].mean()
+            bias = table["estimate"] / table["se"].mean()
             misses = (table["lower"] > 0) | (table["upper"] < 0)
             rows.append(
-                {"analysis": name, "dropout": dropout, "bias": f"{bias:+.2f}"}
+                {"analysis": name, "dropout": dropout, "bias": f"{bias.mean():+.2f} ± {bias.sem():.2f}"}
                 | {"interval misses (%)": _percent(misses), "warns (%)": _percent(warned)}
             )
     return pd.DataFrame(rows)
@@ -150,7 +176,7 @@ def _timed(run: Callable[[], Any]) -> tuple[float, Any]:
 def cost() -> pd.DataFrame:
     """The check's share of the time of an analysis with the default 1,000 replicates and 100 draws."""
     rows = []
-    for name in ("age, sex and BMI", "no covariates", "binary outcome"):
+    for name in ("age, sex and BMI", "no covariates"):
         for dropout in BOTH:
             analyse = partial(CASES[name][0], dropout, 0)
             analyse({"replicates": 20})  # Load the compiled code.
@@ -163,7 +189,7 @@ def cost() -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=100)
-    parser.add_argument("--replicates", type=int, default=50)
+    parser.add_argument("--replicates", type=int, default=40)
     parser.add_argument("--draws", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=100_000)
     parser.add_argument("--parts", nargs="+", default=["kernel", "diagnostics", "cost"])

@@ -31,15 +31,15 @@ from pmmlib.surrogates.conditional import Conditional
 from pmmlib.surrogates.kde import KernelConditional
 
 # These three are in standard errors of the kernel's estimate.
-GAP = 0.4
-"""A smaller bias than this leaves a 95% interval's coverage above 93%."""
+GAP = 0.2
+"""A smaller bias than this costs a 95% interval less than half a point of coverage."""
 PULL = 1.0
-"""The kernel gives way to well under half of the pull, so a smaller one cannot explain a gap that matters."""
+"""The kernel gives way to a fifth to a third of the pull, so a smaller one explains no gap that matters."""
 WIDE_GAP = 2.0
 """A gap of this size, which is half the interval's width, is reported whatever its cause."""
 
-FALSE_ALARMS = 0.1
-"""At most this share of the analyses with random dropout has any pull that passes as beyond chance."""
+PULL_TEST_LEVEL = 0.25
+"""The level of the test of all the pulls together. False alarms are far rarer, as they must pass GAP and PULL too."""
 PULL_REPLICATES = 30
 """The size of the small bootstrap that finds the pull's own standard error."""
 FEWEST_DRAWS, MOST_DRAWS = 10, 50
@@ -137,7 +137,7 @@ def _chance_pull(kernel: KernelResult, comparisons: int, n_jobs: int) -> Floats:
     resampler = Resampler.of(kernel.arms, kernel.settings["seed"], kernel.settings["weights"])
     statistics = [kernel.with_surrogate(one, FEWEST_DRAWS) for one in (BlindDonors, surrogate_named("spline"))]
     blind, spline = resampling.replicate(resampler, statistics, PULL_REPLICATES, n_jobs, progress=False)
-    critical = -stdtrit(PULL_REPLICATES - 1, FALSE_ALARMS / 2 / comparisons)
+    critical = -stdtrit(PULL_REPLICATES - 1, PULL_TEST_LEVEL / 2 / comparisons)
     return critical * intervals.standard_error(blind.values - spline.values)
 
 

@@ -140,7 +140,7 @@ def test_the_pull_that_chance_explains_has_its_closed_form():
         return kernel_bias._chance_pull(kernel, 5, 1).item()
 
     df, seeds = kernel_bias.PULL_REPLICATES - 1, 10
-    expected = stats.t.isf(kernel_bias.FALSE_ALARMS / 10, df) * x.std() / np.sqrt(n)
+    expected = stats.t.isf(kernel_bias.PULL_TEST_LEVEL / 10, df) * x.std() / np.sqrt(n)
     assert np.mean([found(seed) for seed in range(seeds)]) == pytest.approx(expected, rel=Z / np.sqrt(2 * df * seeds))
 
 
