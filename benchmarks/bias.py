@@ -55,18 +55,21 @@ def _intervals(shape: str, n: int, surrogate: str, replicates: int, mean_only: b
     model = pmm.fit(panel(shape, n, seed), surrogate=surrogate)
     functional = pmm.Mean(6) if mean_only else lambda frame: targets(frame.to_numpy()[:, -1])
     boot = pmm.bootstrap(model, functional, replicates, 10 if mean_only else 20, seed, n_jobs=1)
-    return boot.to_frame()[["lower", "upper"]].to_numpy().T
+    return boot.to_frame()[["estimate", "lower", "upper"]].to_numpy().T
 
 
 def coverage(shape: str, n: int, options: Any) -> pd.DataFrame:
     rows = []
     for surrogate in options.surrogates:
         run = partial(_intervals, shape, n, surrogate, options.replicates, options.mean_only)
-        lower, upper = np.stack(pmm.study(run, options.data_sets, seed=SEED, n_jobs=options.n_jobs), axis=1)
+        found = pmm.study(run, options.data_sets, seed=SEED, n_jobs=options.n_jobs)
+        estimates, lower, upper = np.stack(found, axis=1)
         true = truth(shape)[: lower.shape[1]]
         covered = (lower <= true) & (true <= upper)
         shares = dict(zip(TARGETS, map(percent, covered.T), strict=False))
-        rows.append({"surrogate": surrogate, "data sets": len(covered)} | shares)
+        errors = estimates[:, 0] - true[0]
+        bias = {"the mean's bias": mean_and_error(errors), "its standard error": f"{errors.std(ddof=1):.3f}"}
+        rows.append({"surrogate": surrogate, "data sets": len(covered)} | shares | bias)
     return pd.DataFrame(rows)
 
 
