@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pmmlib.course import COLOURS, STYLE, stamp_simulated
+from pmmlib.course import COLOURS, STYLE, look, stamp_simulated
 
 from .grid import check_names
 from .project import ToolError
+
+NAMED_LOOKS = ("restriction", "restrictions", "surrogate", "target")
+"""The columns whose values have the same look in every figure."""
 
 
 def draw_summary(table: pd.DataFrame, plot: dict[str, Any], simulated: bool) -> Figure:
@@ -25,6 +28,7 @@ def draw_summary(table: pd.DataFrame, plot: dict[str, Any], simulated: bool) -> 
 
     x, y, colour = plot["x"], plot["y"], plot.get("colour")
     ticks, levels = list(table[x].unique()), list(table[colour].unique()) if colour else [None]
+    styles = _styles(colour, levels)
     groups = list(table.groupby(panels, sort=False)) if panels else [((), table)]
     with matplotlib.style.context(["default", STYLE]):
         fig = Figure(figsize=(max(6, 3.4 * len(groups)), 3.8))
@@ -32,11 +36,10 @@ def draw_summary(table: pd.DataFrame, plot: dict[str, Any], simulated: bool) -> 
         for ax, (key, panel) in zip(axes, groups, strict=True):
             for index, level in enumerate(levels):
                 rows = panel[panel[colour] == level] if colour else panel
-                ink = COLOURS[index % len(COLOURS)]
                 at = rows[x].map(ticks.index) + 0.4 * ((index + 0.5) / len(levels) - 0.5)
-                ax.plot(at, rows[y], "o-" if at.is_unique else "o", color=ink, label=str(level))
+                ax.plot(at, rows[y], **styles[index] | ({} if at.is_unique else {"linestyle": "none"}))
                 if "lower" in plot and "upper" in plot:
-                    ax.vlines(at, rows[plot["lower"]], rows[plot["upper"]], color=ink, linewidth=1)
+                    ax.vlines(at, rows[plot["lower"]], rows[plot["upper"]], color=styles[index]["color"], linewidth=1)
             ax.set_xticks(range(len(ticks)), map(str, ticks))
             ax.set(xlabel=x, title="\n".join(f"{name}: {value}" for name, value in zip(panels, key, strict=True)))
         if "lower" in plot and "upper" in plot and table[plot["lower"]].min() < 0 < table[plot["upper"]].max():
@@ -48,3 +51,11 @@ def draw_summary(table: pd.DataFrame, plot: dict[str, Any], simulated: bool) -> 
         if simulated:
             stamp_simulated(fig)
     return fig
+
+
+def _styles(column: str | None, levels: list[Any]) -> list[dict[str, Any]]:
+    """Each level's look as in the notebooks, if that tells them all apart, and else a colour of its own."""
+    shared = [look(str(level)) for level in levels]
+    if column in NAMED_LOOKS and len({(style["color"], style["marker"]) for style in shared}) == len(levels):
+        return [style | {"marker": style["marker"] or "o"} for style in shared]
+    return [{"color": COLOURS[i % len(COLOURS)], "marker": "o", "label": str(level)} for i, level in enumerate(levels)]
