@@ -88,7 +88,7 @@ install() {
     echo "Installing the pinned packages for ${missing//,/, } into $prefix. This happens once."
     "$python" -m pip --version >/dev/null 2>&1 || "$python" -m ensurepip >/dev/null ||
         fail "$prefix has no pip. On Debian or Ubuntu, install python3-venv and run again."
-    (cd "$root" && "$python" -m pip install --quiet --disable-pip-version-check --no-compile \
+    (cd "$root" && "$python" -m pip install --quiet --disable-pip-version-check \
         --constraint requirements.txt --editable ".[$missing]") ||
         fail "The installation failed, as pip says above. Run the command again to take it up."
     tr , '\n' <<<"$missing" >>"$record"
