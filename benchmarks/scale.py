@@ -20,7 +20,7 @@ from .measure import SURROGATES, chosen_parts, in_fresh_process, in_turn, second
 
 SIZES, DRAWS = (5_000, 50_000), 10
 FULL_SCAN = "kde, without the tree"
-SLOW = ("local-linear", FULL_SCAN)  # These are timed only once.
+SLOW = ("local-linear", FULL_SCAN)  # These may cost the square of the rows, so they are timed only once.
 
 
 def estimate(data: pd.DataFrame, surrogate: str, functional: str, draws: int) -> None:
