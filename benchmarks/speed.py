@@ -99,6 +99,8 @@ def workload(wide: pd.DataFrame, rounds: int) -> None:
 
 
 def other_models(wide: pd.DataFrame, imputations: int = 5) -> None:
+    if by_cpu_time():
+        return print("Skipping the rivals, which are timed by the wall clock: leave out --cpu-time.")
     arms = arms_of(wide)
     run, factor = numpy_version(baselines.vectorised, arms, 25, DRAWS)
     times, factors = {BASELINE: seconds(run)}, {BASELINE: factor}
