@@ -209,10 +209,11 @@ result.to_frame(level).round(1)
 library = result.to_frame(level).iloc[0]
 noise = np.sqrt(2 / draws) * textbook.complete(X, "AC", 200, seed)[:, :, -1].mean(axis=1).std()
 apart = abs(by_hand - library.estimate)
+rougher = "Our interval by hand is rougher, because it has fewer resamples and draws."
 prose(
     f"""The two estimates are {apart:.2f} points apart. They use different random numbers, which alone would put them
-    about {noise:.2f} apart, so they {"agree" if apart <= 3 * noise else "differ by more than they should"}. Our
-    interval by hand is rougher, because it has fewer resamples and draws. Allowing for those who left has moved the
+    about {noise:.2f} apart, so they {"agree" if apart <= 3 * noise else "differ by more than they should"}.
+    {rougher if replicates > 199 and draws > 5 else ""} Allowing for those who left has moved the
     arm's mean from the completers' {placebo[8].mean():.1f} to {library.estimate:.1f}."""
 )
 
