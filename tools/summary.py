@@ -57,5 +57,5 @@ def _styles(column: str | None, levels: list[Any]) -> list[dict[str, Any]]:
     """Each level's look as in the notebooks, if that tells them all apart, and else a colour of its own."""
     shared = [look(str(level)) for level in levels]
     if column in NAMED_LOOKS and len({(style["color"], style["marker"]) for style in shared}) == len(levels):
-        return [style | {"marker": style["marker"] or "o"} for style in shared]
+        return shared
     return [{"color": COLOURS[i % len(COLOURS)], "marker": "o", "label": str(level)} for i, level in enumerate(levels)]

@@ -22,7 +22,7 @@ def test_the_book_is_whole_and_self_contained(tmp_path):
         assert f'href="docs/{page.stem}.html"' in pages[html / "index.html"]
     for source in find_notebooks(ROOT):
         assert f'href="notebooks/{source.stem}.html"' in pages[html / "index.html"]
-        folds = pages[html / "notebooks" / f"{source.stem}.html"].count("<summary>Solution</summary>")
+        folds = pages[html / "notebooks" / f"{source.stem}.html"].count('<details class="solution">')
         assert folds == len(find_exercises(read_twin(source), source.stem))
     for name in pmm.__all__:
         assert f"pmmlib.{name}" in pages[html / "genindex.html"]
