@@ -24,3 +24,4 @@ html_static_path = ["static"]
 html_css_files = ["book.css"]
 html_copy_source = False
 html_show_copyright = False
+html_show_search_summary = False  # A page opened from the disk may not fetch the others for excerpts.
