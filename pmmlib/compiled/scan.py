@@ -227,7 +227,7 @@ def weigh_and_pick(known: Known, donors: Donors, picks: Picks) -> None:
         while case < end:
             start, waiting = case, np.intp(0)
             if alike:
-                waiting = min(end - start, WIDTH)
+                waiting = min(end - start, WIDTH)  # type: ignore[arg-type]
                 case += waiting
                 _queue_cases(queue, known, pool, size, start, case)
             else:

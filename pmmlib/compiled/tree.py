@@ -211,7 +211,7 @@ def _propose_until_accepted(walk: Walk, tree: Tree, pieces: int, key: np.uint64)
     while True:
         p = _piece_for(walk, pieces, uniform(key, used))
         if walk.piece[p] < 0:  # A single donor's bound is its weight.
-            return -1 - walk.piece[p]
+            return -1 - walk.piece[p]  # type: ignore[return-value]
         leaf, e = _point_for(tree, walk.piece[p], uniform(key, used + 1))
         if e >= 0:
             excess = max(_cost_of_point(walk, tree, leaf, e) - walk.least_cost[p], 0.0)

@@ -109,7 +109,7 @@ def fill_pool(pool: Pool, donors: Donors, replicate: int) -> Size:
             columns += 1
 
     for c in range(columns):
-        j = unsigned(pool.place[c])
+        j = unsigned(pool.place[c])  # type: ignore[assignment]
         pool.column[c] = donors.given[j]
         for part in range(3):
             pool.metric[c, part] = donors.metric[b, j, part]
