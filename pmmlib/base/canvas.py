@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]  # Okabe and Ito's
 MARKERS, DASHES = "os^DvP", ["-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2))]
 _PAGE_WIDTH = 11  # In inches.
+_SMALL = 0.833  # The size of matplotlib's small letters, against its usual ones.
 _LETTER = 0.085  # About the width of a letter in a tick label, in inches.
 
 
@@ -136,7 +137,7 @@ class Canvas:
         """A key of (label, artist) that covers nothing: under a new figure, or else under the caller's first axes."""
         labels, handles = [wrapped(label, 60 if self.own else 40) for label, _ in entries], [a for _, a in entries]
         longest = max((len(line) for label in labels for line in label.splitlines()), default=0)
-        room = self.figure.get_figwidth() if self.own else width_in_inches(self.panels[0])
+        room = self.figure.get_figwidth() if self.own else width_in_inches(self.panels[0]) / _SMALL
         across = int(np.clip(room // (0.7 + 0.9 * _LETTER * longest), 1, len(labels)))
         owner, place = (self.figure, {"loc": "outside lower center"}) if self.own else self._under_first_panel()
         # The labels are set afterwards, because matplotlib may leave out those that start with an underscore.
@@ -156,7 +157,7 @@ class Canvas:
         axis = panel.xaxis.get_tightbbox()
         drop = (panel.bbox.y0 - axis.y0) / self.figure.dpi if axis else 0
         anchor = {"bbox_to_anchor": (0.5, 0), "bbox_transform": offset_copy(panel.transAxes, self.figure, y=-drop)}
-        return panel, {"loc": "upper center", "fontsize": "small", "borderaxespad": 0} | anchor
+        return panel, {"loc": "upper center", "fontsize": "small", "borderaxespad": 0.3} | anchor
 
     def _raise_panels(self, pixels: float) -> None:
         """Give up the foot of each panel, in a figure that does not make room by itself."""

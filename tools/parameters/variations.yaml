@@ -32,6 +32,8 @@ notebooks:
       baseline: *wide
       visits: *wide
       reading: *wide
+      outcome: *wide
+      bounds: *wide
       gaps: {path: skipped.csv, visits: "week0,week2,week8", restrictions: NC, gaps: fill}
       id: &long {path: long.csv, id: patient, time: time, value: score}
       time: *long
@@ -48,6 +50,14 @@ notebooks:
       value: [half]
       control: [BtheB]
       covariates: [drug]
+      outcome: [change]
+      bounds: ["0,inf"]
+      step: [0.5]
       responder: ["percent < -20"]
       effect: [difference]
       restrictions: ["AC,CC"]
+  "08":
+    small: {followed: 100}
+    other:
+      deltas: ["1,3"]
+      tilts: ["0.05,0.15"]
