@@ -122,7 +122,8 @@ def _seems_biased(kernel: KernelResult, spline: Floats, gap: Floats, n_jobs: int
         pull = np.sign(gap) * _in_standard_errors(_estimates_with(BlindDonors, kernel), spline, kernel.se)
         suspect &= pull > PULL
         if suspect.any():
-            suspect &= pull * kernel.se > _chance_pull(kernel, np.count_nonzero(np.nan_to_num(gap)), n_jobs)
+            compared = int(np.count_nonzero(np.nan_to_num(gap)))
+            suspect &= pull * kernel.se > _chance_pull(kernel, compared, n_jobs)
     return suspect | (np.abs(gap) > WIDE_GAP)
 
 
