@@ -18,6 +18,7 @@ other:
   restrictions: [[CC, NC, AC]]
   surrogate: [gaussian]
   surrogates: [[kde, gaussian]]
+  surrogates: [[kde, gaussian]]
   weights: [bayesian]
 
 # A notebook's own `small` and `other`, and under `given` the settings that a parameter needs in order to matter.
