@@ -6,19 +6,23 @@ small:
   coverage_sets: 2
   data_sets: 4
   draws: 2
+  followed: 150
+  imputations: 2
   pdf_sizes: [400, 800]
-  repeats: 10
+  repeats: 12
   replicates: 39
   sizes: [50, 100]
 
 # The first value that differs from the notebook's is tried. Numbers, switches and lists of numbers need no entry.
 other:
   dataset: [simulated, auto]
+  deltas: ["1,2,3"]
   restriction: [CC, AC]
   restrictions: [[CC, NC, AC]]
   surrogate: [gaussian]
   surrogates: [[kde, gaussian]]
   surrogates: [[kde, gaussian]]
+  tilts: ["0.01,0.03"]
   weights: [bayesian]
 
 # A notebook's own `small` and `other`, and under `given` the settings that a parameter needs in order to matter.
@@ -33,6 +37,7 @@ notebooks:
       baseline: *wide
       visits: *wide
       reading: *wide
+      outcome: *wide
       outcome: *wide
       bounds: *wide
       gaps: {path: skipped.csv, visits: "week0,week2,week8", restrictions: NC, gaps: fill}
@@ -49,10 +54,13 @@ notebooks:
       id: [swapped]
       time: [day]
       value: [half]
+      outcome: [change]
+      bounds: ["-10,70"]
+      step: [0.5]
       control: [BtheB]
       covariates: [drug]
       outcome: [change]
-      bounds: ["0,inf"]
+      bounds: ["-10,70"]
       step: [0.5]
       responder: ["percent < -20"]
       effect: [difference]
