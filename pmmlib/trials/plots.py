@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _MOST_PATTERNS = 25
 _WIDEST_RATIO = 1024  # An interval that reaches zero or infinity is drawn this far.
 _LABEL_ROOM = 0.05  # A contour's label stays this share of the map away from its edges.
+_SHADINGS: list[tuple[float, Any]] = [(0.25, "-"), (0.08, "--")]  # The opacity and the edge of a map's two sides.
 _MINUS = "\N{MINUS SIGN}"
 
 Style = dict[str, Any]
@@ -230,7 +231,8 @@ def plot_tipping(
         panel.set_ylabel(wrapped(f"{moved} of imputed values, {control}", 36))
         maps = grid.pivot(index="control_delta", columns="delta")
         entries = _shade_map(panel, maps, scale, colour, interval) + _draw_contours(panel, maps["estimate"], scale)
-        entries.append((f"no {moved}", *panel.plot(0, 0, "ko", clip_on=False)))
+        [origin] = panel.plot(0, 0, "ko", clip_on=False)
+        entries.append((f"no {moved}", origin))
     canvas.legend(entries)
     return canvas.figure
 
@@ -258,7 +260,7 @@ def _shade_map(panel: Any, maps: pd.DataFrame, scale: Scale, colour: str, interv
     # Each side is drawn by itself, so that the strip between them shows even where it falls between grid points.
     sides = {"below": null - scale.drawn(maps["upper"]), "above": scale.drawn(maps["lower"]) - null}
     reached = {side: margin for side, margin in sides.items() if margin.max(axis=None) > 0}
-    for (side, margin), (alpha, edge) in zip(reached.items(), [(0.25, "-"), (0.08, "--")], strict=False):
+    for (side, margin), (alpha, edge) in zip(reached.items(), _SHADINGS, strict=False):
         shade = to_rgba(colour, alpha)
         panel.contourf(x, y, margin, [0, np.inf], colors=[shade])
         if margin.min(axis=None) < 0:
