@@ -113,7 +113,7 @@ def draw_from_mixture(
     chance, spread = np.empty(draws), np.empty(draws)
     for i in range(len(fixed)):
         b = replicate[i]
-        fill(terms, varies, fixed, drawn, slot, i, values)
+        fill(terms, varies, fixed, drawn, slot, i, b, values)
         for p in range(patterns):
             combine(normals.centres[b, p], varies, values, centres[p])
         for p in range(patterns if patterns > 1 else 0):

@@ -28,7 +28,7 @@ class Terms(NamedTuple):
 
     kind: Ints
     source: Ints
-    numbers: Floats
+    numbers: Floats  # (replicates, terms, 4), or (1, terms, 4) if they are the same in all replicates.
 
 
 @inlined
@@ -62,11 +62,14 @@ def which_vary(terms: Terms, slot: Ints) -> Bools:
 
 
 @compiled
-def fill(terms: Terms, varies: Bools, fixed: Floats, drawn: Floats, slot: Ints, case: int, values: Floats) -> None:
+def fill(
+    terms: Terms, varies: Bools, fixed: Floats, drawn: Floats, slot: Ints, case: int, replicate: int, values: Floats
+) -> None:
     """Put one case's terms in `values` (terms, draws). A term that does not vary fills only its first place."""
+    numbers, own = terms.numbers, min(replicate, len(terms.numbers) - 1)
     for t in range(len(varies)):
         kind, source, draws = terms.kind[t], terms.source[t], values.shape[1] if varies[t] else 1
-        a, b, c, d = terms.numbers[t, 0], terms.numbers[t, 1], terms.numbers[t, 2], terms.numbers[t, 3]
+        a, b, c, d = numbers[own, t, 0], numbers[own, t, 1], numbers[own, t, 2], numbers[own, t, 3]
         if kind == BEND:
             for v in range(draws):
                 values[t, v] = _bend(values[source, v], a, b, c)
@@ -119,7 +122,7 @@ def linear_functions(
         draws = drawn.shape[2] if varies[t] else draws
     values, out = np.empty((len(varies), draws)), np.empty((coefficients.shape[1], len(fixed), draws))
     for case in range(len(fixed)):
-        fill(terms, varies, fixed, drawn, slot, case, values)
+        fill(terms, varies, fixed, drawn, slot, case, replicate[case], values)
         for f in range(len(out)):
             combine(coefficients[replicate[case], f], varies, values, out[f, case])
     return out
@@ -127,14 +130,15 @@ def linear_functions(
 
 @compiled
 def at_rows(terms: Terms, rows: Floats) -> Floats:
-    """The terms (terms, rows) at rows in which all that they need is observed."""
+    """The terms (replicates or 1, terms, rows) at rows in which all that they need is observed."""
     slot, drawn = np.empty(rows.shape[1], np.int64), np.empty((0, 0, 0))
     for j in range(len(slot)):
         slot[j] = -1
     varies = which_vary(terms, slot)
-    values, out = np.empty((len(varies), 1)), np.empty((len(varies), len(rows)))
-    for row in range(len(rows)):
-        fill(terms, varies, rows, drawn, slot, row, values)
-        for t in range(len(varies)):
-            out[t, row] = values[t, 0]
+    values, out = np.empty((len(varies), 1)), np.empty((len(terms.numbers), len(varies), len(rows)))
+    for b in range(len(out)):
+        for row in range(len(rows)):
+            fill(terms, varies, rows, drawn, slot, row, b, values)
+            for t in range(len(varies)):
+                out[b, t, row] = values[t, 0]
     return out

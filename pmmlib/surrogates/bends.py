@@ -15,7 +15,7 @@ import numpy as np
 from pmmlib.base.arrays import Floats
 from pmmlib.base.table import Table
 from pmmlib.compiled.least_squares import FREE
-from pmmlib.compiled.terms import BEND, LINE, PRODUCT
+from pmmlib.compiled.terms import BEND, LINE, PRODUCT, Terms, at_rows
 from pmmlib.donors.steps import Step
 from pmmlib.surrogates.regression import (
     BENDS,
@@ -49,6 +49,37 @@ def bending(table: Table, step: Step, donors: float | None = None) -> Design:
     if donors >= DONORS_FOR_EXTRAS:
         terms += _extras(Design(terms), rows, has_latest=bool(history))
     return Design([term._replace(ridge=_steadying(term, donors)) for term in terms])
+
+
+def with_own_knots(design: Design, rows: Floats, counts: Floats) -> tuple[Terms, Floats]:
+    """The terms with each replicate's own knots in the latest visit, and their values (replicates or 1, terms, donors).
+
+    The last knot sets the slope on which dropouts beyond the donors are placed. It is a sample quantile, and intervals
+    are too narrow unless it varies between replicates as one.
+    """
+    terms, x = design.terms, design.at(rows)
+    bends = np.flatnonzero(terms.kind[: design.free] == BEND)  # They follow the latest visit, which is term 0.
+    if not len(bends) or (counts == 1).all():
+        return terms, x[None]
+    knots = np.concatenate([terms.numbers[0, bends, 0], terms.numbers[0, bends[-1], 1:3]])
+    moved = _moved(knots, x[0], counts)
+    numbers = terms.numbers.repeat(len(counts), axis=0)
+    numbers[:, bends, :3] = moved[:, np.add.outer(bends - 1, np.arange(3))]
+    each, spline = x[None].repeat(len(counts), axis=0), slice(bends[-1] + 1)
+    each[:, spline] = at_rows(Terms(terms.kind[spline], terms.source[spline], numbers[:, spline].copy()), rows)
+    return terms._replace(numbers=numbers), each
+
+
+def _moved(knots: Floats, x: Floats, counts: Floats) -> Floats:
+    """Each replicate's knots: they move as its quantiles of x do. Where that would make two meet, they stay."""
+    order = np.argsort(x)
+    ordered, totals = x[order], np.vstack([np.ones(len(x)), counts[:, order]]).cumsum(axis=1)
+    ranks = (np.searchsorted(ordered, knots, "left") + np.searchsorted(ordered, knots, "right")) / 2
+    passed, wanted = totals[:, None, :-1] * len(x), ranks[:, None] * totals[:, None, -1:]
+    quantiles = (ordered[(passed < wanted).sum(axis=2)] + ordered[(passed <= wanted).sum(axis=2)]) / 2
+    moved = knots + quantiles[1:] - quantiles[0]
+    apart = np.diff(moved).min(axis=1) > 1e-3 * (knots[-1] - knots[0])
+    return np.where(apart[:, None], moved, knots)
 
 
 def _steadying(term: Term, donors: float) -> float:

@@ -25,7 +25,7 @@ from pmmlib.compiled.smoother import MAX_VARIABLES, smooth
 from pmmlib.compiled.weights import Donors
 from pmmlib.donors.steps import Step
 from pmmlib.surrogates.conditional import Components, History, Purpose
-from pmmlib.surrogates.regression import Regression, average, plane, tilted, unshrunk_residuals
+from pmmlib.surrogates.regression import Regression, average, plane, predict, tilted, unshrunk_residuals
 
 _CURVE_WIDTHS, _SPREAD_WIDTHS = (1, 2, 4), (2, 4)
 _LEAST_DONORS = 20  # With fewer, leave-one-out error cannot tell a curve from noise.
@@ -138,7 +138,7 @@ class LocalLinearConditional(Regression):
 
     def _trend(self, history: History) -> Floats:
         replicate = history.replicate
-        [trend] = self.design.predict(self.coefficients, history)
+        [trend] = predict(self.design.terms, self.coefficients, history)
         if len(bent := np.flatnonzero(self.scale[replicate].any(axis=1))):
             x = np.empty((len(bent), trend.shape[1], len(self.curved)))
             for at, j in enumerate(self.curved):

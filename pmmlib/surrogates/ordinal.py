@@ -21,7 +21,7 @@ from pmmlib.compiled.terms import BEND, PRODUCT
 from pmmlib.donors.steps import Step
 from pmmlib.surrogates.bends import bending
 from pmmlib.surrogates.conditional import Components, History, Purpose, choose
-from pmmlib.surrogates.regression import Design, Regression
+from pmmlib.surrogates.regression import Design, Regression, predict
 
 RIDGE = 0.1
 """The penalty on each squared slope. As a prior, it gives a log odds ratio a standard deviation of about 3."""
@@ -153,7 +153,7 @@ class OrdinalConditional(Regression):
         self.work = 10 * len(x) + 100 * levels
 
     def draw(self, history: History, out: Floats | None) -> Floats:
-        [trend] = self.design.predict(self.slopes, history)
+        [trend] = predict(self.design.terms, self.slopes, history)
         chances = _chances(self.intercepts[:, history.replicate, None], trend)
         if out is not None:
             out[:] = choose(chances, uniforms(history.stream(self.step.target, Purpose.DONOR), out.shape[1]))

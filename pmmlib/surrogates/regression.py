@@ -51,7 +51,7 @@ class Design:
         numbers = np.zeros((len(self.listed), 4))
         for own, term in zip(numbers, self.listed, strict=True):
             own[: len(term.numbers)] = term.numbers
-        return Terms(np.array(kinds, np.int64), np.array(sources, np.int64), numbers)
+        return Terms(np.array(kinds, np.int64), np.array(sources, np.int64), numbers[None])
 
     @cached_property
     def groups(self) -> Ints:
@@ -70,7 +70,7 @@ class Design:
 
     def at(self, rows: Floats) -> Floats:
         """The terms (terms, rows) at rows of stored values."""
-        return at_rows(self.terms, np.ascontiguousarray(rows))
+        return at_rows(self.terms, np.ascontiguousarray(rows))[0]
 
     def ridge(self, counts: Floats) -> Floats:
         """Penalties (replicates, terms) that steady the free terms where each has fewer than three different donors."""
@@ -81,9 +81,10 @@ class Design:
         """Regress the donors' y on their terms x, in each replicate."""
         return least_squares(x[None], y[None], counts, self.groups, self.ridge(counts))
 
-    def predict(self, coefficients: Floats, history: History) -> Floats:
-        """Linear functions (replicates, functions, terms + 1) at a history, as (functions, cases, draws or 1)."""
-        return linear_functions(self.terms, coefficients, history.fixed, history.drawn, history.slot, history.replicate)
+
+def predict(terms: Terms, coefficients: Floats, history: History) -> Floats:
+    """Linear functions (replicates, functions, terms + 1) at a history, as (functions, cases, draws or 1)."""
+    return linear_functions(terms, coefficients, history.fixed, history.drawn, history.slot, history.replicate)
 
 
 def is_rank(table: Table, j: int) -> bool:

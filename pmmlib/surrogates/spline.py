@@ -21,9 +21,9 @@ from pmmlib.compiled.residuals import add_residuals, pack
 from pmmlib.compiled.streams import uniforms
 from pmmlib.compiled.terms import BEND
 from pmmlib.donors.steps import Step
-from pmmlib.surrogates.bends import bending
+from pmmlib.surrogates.bends import bending, with_own_knots
 from pmmlib.surrogates.conditional import Components, History, Purpose
-from pmmlib.surrogates.regression import Regression, average, tilted, unshrunk_residuals
+from pmmlib.surrogates.regression import Regression, average, predict, tilted, unshrunk_residuals
 
 DONORS_FOR_SPREAD = 30
 LEAST_SPREAD = 0.25  # As a share of the average spread.
@@ -39,31 +39,32 @@ class SplineConditional(Regression):
     def __init__(self, table: Table, step: Step, counts: Floats, bandwidths: Floats, tilt: float = 0.0) -> None:
         super().__init__(table, step, counts, bandwidths, tilt)
         self.design, rows = self.design_by(bending), table.values.take(self.donors, axis=0)
-        x = self.design.at(rows)
-        fit = self.design.fit(x, self.standardised(rows), self.counts)
+        self.terms, x = with_own_knots(self.design, rows, self.counts)
+        y, ridge = self.standardised(rows)[None], self.design.ridge(self.counts)
+        fit = least_squares(x, y, self.counts, self.design.groups, ridge)
         residuals = unshrunk_residuals(fit, self.counts)
         self.coefficients = self.in_own_units(fit.coefficients)[:, None]
         self.limits = np.ones((2, len(counts), 1))  # Each replicate's least and greatest spread.
         self.spread_varies = len(rows) >= DONORS_FOR_SPREAD and self.design.free > 0
         if self.spread_varies:
-            residuals = self._fit_spread(x[: self.design.free], residuals)
+            residuals = self._fit_spread(np.ascontiguousarray(x[:, : self.design.free]), residuals)
         self.residuals = residuals * table.spreads[step.target]
         self.cells = self._tilt() if tilt else pack(self.counts, self.residuals)
-        self.work = 10 * (len(x) + 1)
+        self.work = 10 * (x.shape[1] + 1)
 
     def _fit_spread(self, x: Floats, residuals: Floats) -> Floats:
         """Add the spread's coefficients to the mean's, and return the residuals with the spread taken out."""
-        counts, sizes = self.counts, np.abs(residuals)
+        counts, sizes, free = self.counts, np.abs(residuals), self.design.free
         typical = average(sizes, counts)
         sizes = np.divide(sizes, typical, out=np.ones_like(sizes), where=typical > 1e-100)
         # The latest visit and its bends are one group, and all other terms another.
-        is_latest = (np.arange(len(x)) == 0) | (self.design.terms.kind[: len(x)] == BEND)
-        fit = least_squares(x[None], sizes, counts, np.where(is_latest, 0, 1), np.zeros((len(counts), len(x))))
+        is_latest = (np.arange(free) == 0) | (self.design.terms.kind[:free] == BEND)
+        fit = least_squares(x, sizes, counts, np.where(is_latest, 0, 1), np.zeros((len(counts), free)))
         spreads = np.where(counts > 0, np.maximum(sizes - fit.residuals, LEAST_SPREAD), 1.0)
         self.limits = np.stack([spreads.min(axis=1), spreads.max(axis=1)])[..., None]
 
         coefficients = np.zeros_like(self.coefficients)
-        coefficients[:, 0, [*range(len(x)), -1]] = fit.coefficients
+        coefficients[:, 0, [*range(free), -1]] = fit.coefficients
         self.coefficients = np.concatenate([self.coefficients, coefficients], axis=1)
 
         even = residuals / spreads
@@ -74,7 +75,7 @@ class SplineConditional(Regression):
     def _tilt(self) -> Floats:
         """The cells of each replicate at each of some evenly spaced spreads. Their means are noted too."""
         self.rungs = TILTED_SPREADS if self.spread_varies else 1
-        spreads = np.linspace(*self.limits, self.rungs, axis=1)
+        spreads = np.linspace(self.limits[0], self.limits[1], self.rungs, axis=1)
         weights = tilted(self.counts[:, None], self.tilt * spreads * self.residuals[:, None])
         self.tilted_means = average(self.residuals[:, None], weights).ravel()
         return pack(weights.reshape(-1, len(self.donors)), self.residuals.repeat(self.rungs, axis=0))
@@ -82,8 +83,8 @@ class SplineConditional(Regression):
     def draw(self, history: History, out: Floats | None) -> Floats:
         replicate, target = history.replicate, self.step.target
         if out is None and not self.tilt:
-            return self.design.predict(np.ascontiguousarray(self.coefficients[:, :1]), history)[0]
-        predicted, (least, greatest) = self.design.predict(self.coefficients, history), self.limits[:, replicate]
+            return predict(self.terms, np.ascontiguousarray(self.coefficients[:, :1]), history)[0]
+        predicted, (least, greatest) = predict(self.terms, self.coefficients, history), self.limits[:, replicate]
         centres = means = predicted[0]
         spreads = np.clip(predicted[1], least, greatest, out=predicted[1]) if self.spread_varies else least.copy()
         lottery = replicate.reshape(-1, 1)

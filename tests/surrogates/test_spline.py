@@ -52,13 +52,15 @@ def test_the_mean_is_least_squares_on_a_natural_spline_in_each_replicate():
     rng = np.random.default_rng(0)
     x, counts = rng.standard_normal(400), rng.poisson(1, (3, 400)) * 1.0
     y, points = np.abs(x) + rng.normal(0, 0.3, 400), np.array([-30, -2, -0.5, 0, 1, 3, 30])
-    low, high = np.quantile(x, [0.05, 0.95])
-    knots = [low, *np.quantile(x[(x > low) & (x < high)], [1 / 3, 2 / 3]), high]
     law = law_of_last(np.c_[x, y], counts=counts)
     for b, root_counts in enumerate(np.sqrt(counts)):
+        (centre, per_unit, *_), first_bend, second_bend = law.terms.numbers[b]
+        knots = centre + np.r_[first_bend[:3], second_bend[2]] / per_unit
+        shares_below = counts[b] @ (x[:, None] < knots) / counts[b].sum()
+        np.testing.assert_allclose(shares_below, [0.05, 0.35, 0.65, 0.95], atol=(counts[b].max() + 1) / 400)
         heights = np.linalg.lstsq(natural_basis(x, knots) * root_counts[:, None], y * root_counts)[0]
-        # The steadying ridge is (35 / 400)^4, and a knot may move by a donor.
-        np.testing.assert_allclose(at(law, points, replicate=b)[0], natural_basis(points, knots) @ heights, 2e-3, 2e-3)
+        # The steadying ridge is (35 / 400)^4.
+        np.testing.assert_allclose(at(law, points, replicate=b)[0], natural_basis(points, knots) @ heights, 1e-4, 1e-4)
 
 
 def test_with_many_donors_it_finds_an_interaction_and_a_bend_in_an_earlier_visit():
