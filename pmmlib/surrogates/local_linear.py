@@ -61,7 +61,7 @@ class LocalLinearConditional(Regression):
             self.log_mass = np.log(counts)
 
         # Where the spread is constant, every case draws from the same lottery.
-        self.spread_varies = self.metric.any(axis=(1, 2))
+        self.spread_varies = np.count_nonzero(self.metric, axis=(1, 2)) > 0
         weights = tilted(counts, tilt * self.residuals)
         self.cells = pack(weights, self.residuals - average(self.residuals, counts))
         self.tilted_mean = average(self.residuals, weights) - average(self.residuals, counts)
