@@ -1,6 +1,6 @@
 """Tipping points: how far imputed values must be moved before an interval reaches the null value. Our extension."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,7 @@ from pmmlib.base.errors import InputError
 from pmmlib.inference import intervals
 from pmmlib.trials.effects import Effects
 from pmmlib.trials.plots import Scale, arm_style, plot_tipping
+from pmmlib.trials.remarks import Remark, announce, warning
 from pmmlib.trials.shifted import By, Comparison, effect_over_grids
 from pmmlib.trials.trial import Trial
 
@@ -105,7 +106,8 @@ def tipping_point(
     about = {"treatment": trial.names[comparison.treatment], "control": trial.names[comparison.control], "visit": visit}
     record = about | settings | {"restrictions": analysis.name, "carry": carry, "null": null, "by": by}
     scale, style = Scale(effects.measure, null, trial.contrast.is_ratio), arm_style(trial, comparison.treatment)
-    return TippingPoint(point, record, _notes(effects, grid, point, by, null), grid, scale, style["color"])
+    notes = announce(_doubts(comparison)) + _notes(effects, grid, point, by, null)
+    return TippingPoint(point, record, notes, grid, scale, style["color"])
 
 
 def _pair(trial: Trial, treatment: Hashable, control: Hashable) -> tuple[int, int]:
@@ -146,6 +148,15 @@ def _crossing(line: pd.DataFrame, null: float, table_over: Callable[[Floats], pd
             k = int(np.argmax(clearances <= 0))
             found.append(float(np.interp(0, clearances[[k, k - 1]], closer[[k, k - 1]])))
     return min(found, key=abs, default=None)
+
+
+def _doubts(comparison: Comparison) -> Iterator[Remark]:
+    """A kernel only repeats a few like donors, so it moves less than a tilt or a carried shift asks of it."""
+    if comparison.analysis.imputation.surrogate.product and (comparison.by == "tilt" or comparison.carry):
+        yield warning(
+            f"A kernel follows only part of {'a carried shift' if comparison.carry else 'a tilt'}, so the conclusion "
+            'may look more robust than it is. Use surrogate="spline".'
+        )
 
 
 def _notes(effects: Effects, grid: pd.DataFrame, point: float | None, by: By, null: float) -> list[str]:

@@ -176,6 +176,7 @@ def test_a_tipping_point_against_a_margin_puts_the_intervals_end_on_it():
     assert last(analyse(case("trial"), delta={"drug": tipping.delta}, **options)).upper == pytest.approx(2, abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:A kernel follows only part")
 @pytest.mark.parametrize("surrogate", ["kde", "spline"])
 def test_a_binary_outcome_tips_by_tilt(surrogate):
     wide = pd.concat([rare_events(150, 0, 0.45).query("arm == 'placebo'"), rare_events(150, 1, 0.25)[150:]])
@@ -184,4 +185,5 @@ def test_a_binary_outcome_tips_by_tilt(surrogate):
     grid = tipping.to_frame().set_index("delta")
     assert tipping.settings["by"] == "tilt" and 0 < tipping.delta < 4
     assert grid.estimate.is_monotonic_increasing
+    assert ("follows only part of a tilt" in said(tipping)) == (surrogate == "kde")
     assert grid.upper[2] == pytest.approx(last(analyse(wide, tilt={"drug": 2}, **options)).upper)
