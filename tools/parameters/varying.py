@@ -156,5 +156,6 @@ if __name__ == "__main__":
     _write_trials()
     warnings.showwarning = lambda *_, **__: None
     warnings.simplefilter("always")  # A warning that is shown only once would make the first run differ.
+    warnings.simplefilter("ignore", ResourceWarning)  # It comes whenever an earlier run is collected.
     with mock.patch.multiple(Output, figure=_print_figure, table=_print_table):
         sys.exit(not report(path))
