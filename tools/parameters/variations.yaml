@@ -6,7 +6,6 @@ small:
   coverage_sets: 2
   data_sets: 4
   draws: 2
-  followed: 150
   imputations: 2
   pdf_sizes: [400, 800]
   repeats: 12
@@ -16,20 +15,15 @@ small:
 # The first value that differs from the notebook's is tried. Numbers, switches and lists of numbers need no entry.
 other:
   dataset: [simulated, auto]
-  deltas: ["1,2,3"]
   restriction: [CC, AC]
   restrictions: [[CC, NC, AC]]
   surrogate: [gaussian]
   surrogates: [[kde, gaussian]]
-  surrogates: [[kde, gaussian]]
-  tilts: ["0.01,0.03"]
   weights: [bayesian]
 
 # A notebook's own `small` and `other`, and under `given` the settings that a parameter needs in order to matter.
 # The CSV files are written by varying.py.
 notebooks:
-  "05":
-    small: {repeats: 12}
   "07":
     given:
       path: &wide {path: wide.csv, visits: "week0,week2,week8"}
@@ -38,9 +32,7 @@ notebooks:
       visits: *wide
       reading: *wide
       outcome: *wide
-      outcome: *wide
-      bounds: *wide
-      gaps: {path: skipped.csv, visits: "week0,week2,week8", restrictions: NC, gaps: fill}
+      gaps: {path: skipped.csv, visits: "week0,week1,week2,week8", surrogate: kde, restrictions: NC, gaps: fill}
       id: &long {path: long.csv, id: patient, time: time, value: score}
       time: *long
       value: *long
@@ -54,9 +46,6 @@ notebooks:
       id: [swapped]
       time: [day]
       value: [half]
-      outcome: [change]
-      bounds: ["-10,70"]
-      step: [0.5]
       control: [BtheB]
       covariates: [drug]
       outcome: [change]
@@ -70,3 +59,9 @@ notebooks:
     other:
       deltas: ["1,3"]
       tilts: ["0.05,0.15"]
+  "09":
+    # Coverage over a few data sets moves only if the intervals change a lot.
+    given:
+      replicates: {coverage_sets: 8, n: 200}
+    other:
+      replicates: [2]

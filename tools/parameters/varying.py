@@ -115,11 +115,12 @@ def _without_echo(text: str, *values: Any) -> str:
 
 def _write_trials() -> None:
     """One simulated trial as wide.csv and long.csv, with a second column for each role, and some skipped visits."""
-    wide = pmm.datasets.simulate_trial(60)[["arm", -1, 0, 2, 8]].rename(columns=lambda week: f"week{week}")
+    wide = pmm.datasets.simulate_trial(60)[["arm", -1, 0, 1, 2, 8]].rename(columns=lambda week: f"week{week}")
     wide = wide.rename(columns={"weekarm": "arm", "week-1": "screening"})
     wide = wide.assign(patient=wide.index, site=np.resize(["north", "south"], len(wide)))
     wide.to_csv("wide.csv", index=False)
-    wide.assign(week2=wide["week2"].mask(wide.index % 7 == 0)).to_csv("skipped.csv", index=False)
+    skipped = {"week1": wide["week1"].mask(wide.index % 4 == 1), "week2": wide["week2"].mask(wide.index % 7 == 0)}
+    wide.assign(**skipped).to_csv("skipped.csv", index=False)
     long = pd.wide_to_long(wide, "week", "patient", "time").rename(columns={"week": "score"}).reset_index()
     swapped = long["patient"].where(long["time"] > 0, long["patient"] ^ 1)  # neighbours trade their baselines
     long = long.assign(day=7 * long["time"], half=long["score"] / 2, swapped=swapped)
