@@ -6,6 +6,7 @@ and a chain has several routes only in an average over orders (Remark 4).
 
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -87,6 +88,7 @@ class Chain:
         """Every step that these rows may take."""
         return (step for route in self.routes for step in route.steps())
 
+    @cached_property
     def fingerprint(self) -> Hashable:
         """The rows, steps and weights, in a form that can be compared between plans."""
         steps = tuple((step.target, step.given, step.arm, step.patterns.tobytes()) for step in self.steps())

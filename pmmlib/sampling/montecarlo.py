@@ -1,7 +1,8 @@
 """Evaluate a functional on the Monte Carlo approximation of the full-data distribution (section 3.2.1)."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,8 +42,19 @@ def spread_of(estimates: Floats, draws: int) -> Floats:
     return np.sqrt(shares @ (shifted - shares @ shifted) ** 2 / (len(estimates) - 1))
 
 
-def averages(sampler: Sampler, recipe: Streamed, batch: Batch, draws: int, groups: int = 1, n_jobs: int = 1) -> Floats:
-    """The mean of each feature, as (replicates, groups, features). No draw outlives its block."""
+def averages(
+    sampler: Sampler,
+    recipe: Streamed,
+    batch: Batch,
+    draws: int,
+    groups: int = 1,
+    n_jobs: int = 1,
+    known: dict[Hashable, Any] | None = None,
+) -> Floats:
+    """The mean of each feature, as (replicates, groups, features). No draw outlives its block.
+
+    `known` keeps the sums, for other samplers that have some rows in common with this one. See `Sampler.map_once`.
+    """
     table, chains = sampler.plan.table, sampler.plan.chains
     complete_rows = [chain.rows for chain in chains if chain.pattern.all()]
     incomplete = [chain for chain in chains if not chain.pattern.all()]
@@ -56,8 +68,13 @@ def averages(sampler: Sampler, recipe: Streamed, batch: Batch, draws: int, group
         return sum_over_draws(block, recipe.features(columns), draws)
 
     rows = np.concatenate([np.zeros(0, np.int64), *complete_rows])
-    totals = sum_complete_rows(table, recipe, rows, batch.counts)[:, None].repeat(groups, axis=1)
-    for replicates, sums in sampler.map(add_up, batch, draws, recipe.linear, n_jobs, incomplete):
+    complete, name = {} if known is None else known, (table, rows.tobytes())
+    if name not in complete:
+        complete[name] = sum_complete_rows(table, recipe, rows, batch.counts)
+    totals = complete[name][:, None].repeat(groups, axis=1)
+
+    of_every_block = sampler.map if known is None else partial(sampler.map_once, known=known)
+    for replicates, sums in of_every_block(add_up, batch, draws, recipe.linear, n_jobs, incomplete):
         totals[replicates] += sums
     return totals / batch.counts.take(sampler.plan.arm.rows, axis=1).sum(axis=1)[:, None, None]
 

@@ -1,10 +1,10 @@
 """Algorithm 1 for any plan and any surrogate. `Sampler._walk` is the algorithm; the rest feeds it blocks of work."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -28,6 +28,13 @@ class StuckError(NoDonorsError):
     """Every donor has weight zero for some row, in the listed replicates."""
 
     replicates: Ints
+
+
+class _Job(NamedTuple):
+    """One block of a chain, which is drawn only when it is asked for."""
+
+    chain: Chain
+    make_block: Callable[[], Block]
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,21 +82,45 @@ class Sampler:
 
         Those are conditional means where they are known, and categories are then given by their scores.
         """
-        makers = self._block_makers(self.plan.chains if chains is None else chains, batch, draws, means)
-        return on_threads(lambda make_block: use(make_block()), makers, n_jobs)
+        chains = self.plan.chains if chains is None else chains
+        jobs = self._jobs(chains, _rows_served(chains), batch, draws, means)
+        return on_threads(lambda job: use(job.make_block()), jobs, n_jobs)
 
-    def fingerprint(self) -> Hashable:
-        """Who is drawn from whom. Samplers that agree in it, and in their settings, draw the very same numbers."""
-        incomplete = [chain for chain in self.plan.chains if not chain.pattern.all()]
-        chains = frozenset((chain.fingerprint(), self._by_margins(chain).fingerprint()) for chain in incomplete)
-        return self.plan.table, self.plan.arm, chains
+    def map_once(
+        self,
+        use: Callable[[Block], Result],
+        batch: Batch,
+        draws: int,
+        means: bool,
+        n_jobs: int,
+        chains: list[Chain],
+        known: dict[Hashable, list[Result]],
+    ) -> list[Result]:
+        """As `map`, but a chain's results are kept in `known`, and taken from there if another plan had that chain.
 
-    def _block_makers(
-        self, chains: list[Chain], batch: Batch, draws: int, means: bool
-    ) -> Iterator[Callable[[], Block]]:
-        """A function for each block, which makes it when called. The laws are fitted here, once for all blocks."""
-        law_of = lru_cache(2 * len(self.plan.table.columns))(partial(self.conditional, batch=batch))
+        Restrictions often agree on some rows: AC and 3NC give the late dropouts the same donors. All who share `known`
+        must pass the same `use`, batch, draws and `means`, and have adjustments that change no draw.
+        """
         rows_served = _rows_served(chains)
+        names = {chain: self._fingerprint(chain, rows_served) for chain in chains}
+        new: dict[Chain, list[Result]] = {chain: [] for chain in chains if names[chain] not in known}
+        jobs = self._jobs(new, rows_served, batch, draws, means)
+        for chain, result in on_threads(lambda job: (job.chain, use(job.make_block())), jobs, n_jobs):
+            new[chain].append(result)
+        known.update({names[chain]: results for chain, results in new.items()})
+        return [result for chain in chains for result in known[names[chain]]]
+
+    def _fingerprint(self, chain: Chain, rows_served: Counter[Step]) -> tuple[object, ...]:
+        """All that decides a chain's draws. The rows that a step serves decide whether a kernel uses its tree."""
+        served = tuple(rows_served[step] for step in chain.steps())
+        who_from_whom = chain.fingerprint, self._by_margins(chain).fingerprint
+        return self.plan.table, self.surrogate, self.bandwidths, who_from_whom, served
+
+    def _jobs(
+        self, chains: Iterable[Chain], rows_served: Counter[Step], batch: Batch, draws: int, means: bool
+    ) -> Iterator[_Job]:
+        """A job for each block. The laws are fitted here, once for all blocks."""
+        law_of = lru_cache(2 * len(self.plan.table.columns))(partial(self.conditional, batch=batch))
         for chain in chains:
             cases = Cases.of(batch, chain.rows)
             if not len(cases.rows):
@@ -99,7 +130,7 @@ class Sampler:
             for step, law in laws.items():
                 law.expect(rows_served[step] or len(chain.rows))
             for some_cases, some_draws in pieces(chain, cases, draws, sum(law.work for law in laws.values())):
-                yield partial(self._block, planned, laws, batch, some_cases, some_draws, means)
+                yield _Job(chain, partial(self._block, planned, laws, batch, some_cases, some_draws, means))
 
     def _by_margins(self, chain: Chain) -> Chain:
         """Where one donor set serves a whole route, each variable's mean needs only the observed ones (appendix A)."""

@@ -1,13 +1,14 @@
 """A trial under one restriction: the statistic that the bootstrap evaluates."""
 
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from pmmlib.base.arrays import Floats
 from pmmlib.base.errors import InputError
+from pmmlib.base.table import Table
 from pmmlib.donors.plan import Options, Plan
 from pmmlib.donors.restrictions import AvailableCase
 from pmmlib.sampling.montecarlo import averages, group_shares
@@ -34,6 +35,13 @@ class Imputation:
     carry: bool = False
     shift_skipped: bool = True
     tilt: Any = 0
+    _rules: dict[Table, Bandwidths] = field(default_factory=dict, init=False)
+
+    def bandwidths_for(self, table: Table) -> Bandwidths:
+        """One rule for each table, so that the analyses of a batch find their bandwidths only once."""
+        if table not in self._rules:
+            self._rules[table] = Bandwidths(table, self.bandwidth, self.bandwidth_scale)
+        return self._rules[table]
 
 
 class Analysis:
@@ -45,7 +53,7 @@ class Analysis:
         self.trial, self.rule, self.imputation = trial, rule, imputation
         self.name, self.draws = rule.name, imputation.draws
         self.events = events = Events(trial, rule)
-        self.bandwidths = Bandwidths(events.on_treatment, imputation.bandwidth, imputation.bandwidth_scale)
+        self.bandwidths = imputation.bandwidths_for(events.on_treatment)
         self.departures = self._departures()
         self.samplers = [
             replace(self._sampler(Plan(trial.table, arm, events.groups(arm), imputation.options)), adjustment=departure)
@@ -106,12 +114,9 @@ class Analysis:
 
         For instance, AC in the control arm serves the AC analysis, the gap of J2R, and J2R in the control arm.
         """
-        if isinstance(sampler.adjustment, Departure) and not sampler.adjustment.is_idle:
-            return averages(sampler, outcome.recipe, batch, self.draws, groups, n_jobs)
-        key = (self.imputation, sampler.fingerprint(), outcome, groups)
-        if key not in batch.known:
-            batch.known[key] = averages(sampler, outcome.recipe, batch, self.draws, groups, n_jobs)
-        return batch.known[key]
+        departs = isinstance(sampler.adjustment, Departure) and not sampler.adjustment.is_idle
+        known = None if departs else batch.known.setdefault((outcome, self.draws, groups), {})
+        return averages(sampler, outcome.recipe, batch, self.draws, groups, n_jobs, known)
 
     def _outcome_for_gap(self) -> Outcome:
         """The plain score at every visit, adjusted for all that precedes treatment. It may be the trial's own."""

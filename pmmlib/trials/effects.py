@@ -71,8 +71,7 @@ class Effects(Result):
 
         batch = original(len(trial.table.values), settings["seed"])
         points = [analysis.values(batch, groups, n_jobs) for analysis in analyses]
-        share_draws = any(analysis.strategies for analysis in analyses)
-        results = resampling.replicate(resampler, analyses, settings["replicates"], n_jobs, progress, share_draws)
+        results = resampling.replicate(resampler, analyses, settings["replicates"], n_jobs, progress, together=True)
         self._arms: dict[str, list[Estimates]] = {}
         for analysis, (whole, by_group), (values, redrawn) in zip(analyses, points, results, strict=True):
             each = zip(whole[:, 0], np.hsplit(values, len(trial.arms)), by_group[:, 0], strict=True)

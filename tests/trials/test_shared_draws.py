@@ -1,5 +1,7 @@
 """Analyses share the draws that they have in common, and a map of deltas needs none. No result may show it."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,16 +17,16 @@ ANCOVA = {"visits": WEEKS, "covariates": ["age", "sex"], "effect": "ancova", "re
 
 @pytest.fixture
 def completions(monkeypatch):
-    """The arms that the kernel has completed in batches of several replicates."""
-    arms, plain = [], Sampler.map
+    """How often the patients of an arm with so many visits seen were completed, in batches of several replicates."""
+    times, plain = Counter(), Sampler._block
 
-    def noted(sampler, use, batch, *more):
+    def noted(sampler, chain, laws, batch, *more):
         if len(batch.counts) > 1:
-            arms.append(sampler.plan.arm.name)
-        return plain(sampler, use, batch, *more)
+            times[sampler.plan.arm.name, int(chain.pattern[-len(WEEKS) :].sum())] += 1
+        return plain(sampler, chain, laws, batch, *more)
 
-    monkeypatch.setattr(Sampler, "map", noted)
-    return arms
+    monkeypatch.setattr(Sampler, "_block", noted)
+    return times
 
 
 @pytest.mark.parametrize(
@@ -33,7 +35,7 @@ def completions(monkeypatch):
     ids=str,
 )
 def test_analyses_together_equal_each_alone(options):
-    rules = ["AC", "CC", "J2R", "CR"]
+    rules = ["AC", "2NC", "CC", "J2R", "CR"]
     together = analyse(TRIAL, restrictions=rules, **ANCOVA | options).replicates
     alone = pd.concat([analyse(TRIAL, restrictions=rule, **ANCOVA | options).replicates for rule in rules], axis=1)
     pd.testing.assert_frame_equal(together, alone, rtol=1e-10)
@@ -42,7 +44,13 @@ def test_analyses_together_equal_each_alone(options):
 def test_ac_and_j2r_complete_the_control_once_and_their_map_completes_nobody(completions):
     effects = analyse(TRIAL, restrictions=["AC", "J2R"], **ANCOVA)
     pmm.tipping_point(effects, [1, 2], [-1], restriction="J2R", n_jobs=1)
-    assert sorted(completions) == ["drug", "drug", "placebo"]
+    assert {(arm, times) for (arm, _), times in completions.items()} == {("placebo", 1), ("drug", 2)}
+
+
+def test_ac_and_2nc_complete_late_dropouts_once(completions):
+    # Of five visits, the third and later are seen in at most three patterns, so 2NC takes all their donors.
+    analyse(TRIAL, restrictions=["AC", "2NC"], **ANCOVA)
+    assert {(seen, times) for (_, seen), times in completions.items()} == {(1, 2), (2, 1), (3, 1), (4, 1)}
 
 
 def assert_map_is_the_shifted_analysis(wide, **options):
