@@ -157,7 +157,7 @@ def bootstrap(
         "inner": inner if method == "t" else None,
     }
     notes = model.notes + resampling.report(model.settings["restriction"], resampler, values, redrawn)
-    notes += resampler.caveats(model.settings["surrogate"])
+    notes += resampler.caveats(model.settings["surrogate"]) + intervals.too_few_replicates(replicates, level)
     frame = pd.DataFrame(values, columns=estimate.index)
     result = Bootstrap(
         estimate, frame, mc_error, int(redrawn.sum()), settings, notes, own_errors, resampler.correction()

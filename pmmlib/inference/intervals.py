@@ -7,6 +7,7 @@ Each method is one rule that gives the interval's ends at any level. The p-value
 level at which an end reaches the null value, so the two cannot disagree.
 """
 
+import math
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
@@ -79,6 +80,17 @@ def summarise(
     return Summary(se * correction.inflation, lower, upper, np.where(np.isnan(lower) | np.isnan(upper), np.nan, p))
 
 
+def too_few_replicates(replicates: int, level: float) -> list[str]:
+    """A note, if the replicates are so few that an interval's ends lie beyond the most extreme of them."""
+    needed = math.ceil(round(2 / (1 - level), 8)) - 1
+    if replicates >= needed:
+        return []
+    return [
+        f"A {100 * level:g}% interval needs at least {needed:,} replicates, and there are {replicates:,}. The "
+        "intervals and p-values are only a rough guess. Use more replicates before you report them."
+    ]
+
+
 def standard_error(values: Floats) -> Floats:
     """The standard deviation of the finite replicates, or NaN where there are fewer than two."""
     finite = np.isfinite(values)
@@ -104,18 +116,24 @@ def _low_quantiles(values: Floats, spread: Floats) -> Callable[[Floats], Floats]
     """Each column's quantile function, for probabilities up to a half or so.
 
     The i-th smallest of B replicates is the i / (B + 1) quantile, which treats both tails alike, and straight lines
-    join neighbours. Below the smallest it continues as a normal tail whose standard deviation is `spread`.
+    join neighbours. Below the smallest it continues as Student's law for one more replicate, since a few give only
+    a rough idea of their own `spread`. If that is unknown, the tail has no end.
     """
+    from scipy.special import stdtrit
+
     ordered, count = np.sort(values, axis=0), np.maximum(np.count_nonzero(~np.isnan(values), axis=0), 1)
-    columns, reach = np.arange(values.shape[1]), _critical(1 / (count + 1))
-    spread = np.nan_to_num(spread)
+    columns, df = np.arange(values.shape[1]), np.maximum(np.isfinite(values).sum(axis=0) - 1, 1)
+    reach, scale = stdtrit(df, 1 / (count + 1)), np.nan_to_num(spread) * np.sqrt(1 + 1 / count)
 
     def at(probability: Floats) -> Floats:
         rank = np.clip(np.round(probability * (count + 1), 10), 1, count)
         below, above = (ordered[whole.astype(int) - 1, columns] for whole in (np.floor(rank), np.ceil(rank)))
         with np.errstate(invalid="ignore"):  # Next to an infinite replicate, take the outer of the two neighbours.
             between = np.where(np.isfinite(above - below), below + rank % 1 * (above - below), below)
-        return between - spread * np.maximum(_critical(probability) - reach, 0)
+        if not (beyond := np.round(probability * (count + 1), 10) < 1).any():
+            return between
+        start = np.where(np.isnan(spread) & ~np.isnan(between), -np.inf, between)
+        return np.where(beyond, start - scale * (reach - stdtrit(df, probability)), between)
 
     return at
 

@@ -80,6 +80,7 @@ class Effects(Result):
         names, strata = pd.Index(list(self._arms), name="restriction"), [stratum.name for stratum in resampler.strata]
         self.redrawn = pd.DataFrame([redrawn for _, redrawn in results], names, strata)
         self.notes += resampler.caveats(settings["surrogate"])
+        self.notes += intervals.too_few_replicates(settings["replicates"], settings["level"])
         self.kernel_check, remarks = check_kernel(self, n_jobs)
         self.notes += remarks
 

@@ -95,10 +95,32 @@ def test_replicates_that_miss_the_null_only_by_rounding_are_ties():
     assert found.lower == 0 and found.p_value == pytest.approx(2 * 20 / 200)
 
 
-def test_too_few_replicates_for_the_level_give_a_normal_tail():
+def test_too_few_replicates_for_the_level_give_students_tail():
     values = np.c_[stats.norm.ppf(np.arange(1, 10) / 10)]
     found = summarise(np.zeros(1), values, 0.99)
-    assert found.upper == pytest.approx(values.max() + found.se * (stats.norm.ppf(0.995) - stats.norm.ppf(0.9)))
+    one_more = stats.t(8, scale=found.se * np.sqrt(1 + 1 / 9))
+    assert found.upper == pytest.approx(values.max() + one_more.ppf(0.995) - one_more.ppf(0.9))
+
+
+@pytest.mark.parametrize("replicates", [2, 3, 5, 10, 20])
+def test_a_handful_of_replicates_does_not_find_an_effect_that_is_not_there(replicates):
+    rng, trials = np.random.default_rng(0), 4000
+    estimates = rng.normal(size=trials)
+    found = summarise(estimates, estimates + rng.normal(size=(replicates, trials)))
+    assert np.mean(found.p_value < 0.05) < 0.05 + 4 * np.sqrt(0.05 * 0.95 / trials)
+
+
+def test_one_finite_replicate_rules_out_nothing():
+    found = summarise(np.ones(1), np.array([[1.0], [np.inf]]))
+    assert (found.lower, found.upper) == (-np.inf, np.inf) and found.p_value > 0.5
+
+
+@pytest.mark.parametrize(("replicates", "level", "noted"), [(38, 0.95, True), (39, 0.95, False), (39, 0.99, True)])
+def test_a_result_says_when_its_replicates_are_too_few_for_the_level(replicates, level, noted):
+    trial, options = pmm.datasets.simulate_trial(60), {"replicates": replicates, "draws": 2, "level": level}
+    effects = pmm.treatment_effects(trial, restrictions="AC", surrogate="spline", **options)
+    means = pmm.bootstrap(pmm.fit(trial.drop(columns="arm"), surrogate="spline"), **options)
+    assert all(("rough guess" in " ".join(result.notes)) == noted for result in (effects, means))
 
 
 @pytest.mark.parametrize(
