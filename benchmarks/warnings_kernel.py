@@ -77,6 +77,7 @@ CASES: dict[str, tuple[Analysis, tuple[str, ...]]] = {
     "responder rule": (partial(trial, responder="percent <= -50", **COVARIATES), BOTH),
     "binary outcome": (partial(trial, simulate=binary, **COVARIATES), BOTH),
     "site, 50 an arm": (partial(trial, n=50, effect="ancova", covariates=["site"]), BOTH),
+    "all four, 50 an arm": (partial(trial, n=50, effect="ancova", covariates=["age", "sex", "bmi", "site"]), BOTH),
     "no covariates": (partial(trial, effect="ancova"), BOTH),
     "three arms under AC and NC": (
         partial(trial, restrictions=["AC", "NC"], simulate=three_arms, **COVARIATES),
@@ -191,7 +192,7 @@ def main() -> None:
     parser.add_argument("--trials", type=int, default=100)
     parser.add_argument("--replicates", type=int, default=40)
     parser.add_argument("--draws", type=int, default=10)
-    parser.add_argument("--first-seed", type=int, default=100_000)
+    parser.add_argument("--first-seed", type=int, default=200_000)
     parser.add_argument("--parts", nargs="+", default=["kernel", "diagnostics", "cost"])
     parser.add_argument("--cases", nargs="+", default=list(CASES), choices=CASES)
     options = parser.parse_args()

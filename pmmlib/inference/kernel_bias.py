@@ -31,14 +31,14 @@ from pmmlib.surrogates.conditional import Conditional
 from pmmlib.surrogates.kde import KernelConditional
 
 # These three are in standard errors of the kernel's estimate.
-GAP = 0.2
-"""A smaller bias than this costs a 95% interval less than half a point of coverage."""
+GAP = 0.1
+"""A bias of twice this costs a 95% interval half a point of coverage, and a gap measures the bias only roughly."""
 PULL = 1.0
 """The kernel gives way to a fifth to a third of the pull, so a smaller one explains no gap that matters."""
 WIDE_GAP = 2.0
 """A gap of this size, which is half the interval's width, is reported whatever its cause."""
 
-PULL_TEST_LEVEL = 0.25
+PULL_TEST_LEVEL = 0.3
 """The level of the test of all the pulls together. False alarms are far rarer, as they must pass GAP and PULL too."""
 PULL_REPLICATES = 30
 """The size of the small bootstrap that finds the pull's own standard error."""
