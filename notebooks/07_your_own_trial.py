@@ -292,11 +292,12 @@ else:
 
 # %% [markdown]
 # Two methods will always differ a little by chance. The check marks an estimate as `biased`, and warns, when the gap is
-# very wide, or when it is sizeable and points the way that the kernel is known to err. Then report the spline's result.
+# very wide, or when it points the way that the kernel is known to err: towards the patients who stayed, if those
+# clearly differ from the patients who left. Then report the spline's result.
 #
-# **In Beat the Blues** nothing is marked, although the kernel's benefit in month 8 is about a point larger. In so small
-# a trial the check cannot tell that gap from chance. A quiet check is thus no proof that the kernel is right, which is
-# why we started with the spline.
+# **In Beat the Blues** one visit is marked, although its gap is small. Month 8 is not, although the kernel's benefit
+# there is about a point larger: in so small a trial the check cannot tell that gap from chance. An unmarked estimate is
+# thus no proof that the kernel is right, which is why we started with the spline.
 #
 # ## What if we look at all the visits?
 #
