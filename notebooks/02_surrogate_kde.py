@@ -307,6 +307,7 @@ out.figure(fig, "bandwidths")
 # %% tags=["hide-input"]
 # Make the slider.
 slider = ipywidgets.FloatLogSlider(1, min=-1, max=1, step=0.05, description="× Silverman", continuous_update=False)
+slider.style.description_width = "initial"  # Otherwise the label is cut short.
 picture = ipywidgets.Image(format="png", layout={"max_width": "100%"})
 
 

@@ -389,7 +389,10 @@ completed = effects.imputations(imputations, seed)
 completed[completed.imputed].head(4)
 
 # %% tags=["hide-input"]
-# Save the copies of your own trial.
+# Count the rows, and save the copies of your own trial.
+prose(
+    f"The {imputations} copies have {len(completed):,} rows in all, of which {completed.imputed.sum():,} are imputed."
+)
 if own_file:
     completed.to_csv(out.folder / "07_imputations.csv", index=False)
     prose("They are saved as `07_imputations.csv`. That file holds every patient's values, so share it with care.")
