@@ -126,14 +126,15 @@ def _low_quantiles(values: Floats, spread: Floats) -> Callable[[Floats], Floats]
     reach, scale = stdtrit(df, 1 / (count + 1)), np.nan_to_num(spread) * np.sqrt(1 + 1 / count)
 
     def at(probability: Floats) -> Floats:
-        rank = np.clip(np.round(probability * (count + 1), 10), 1, count)
+        position = np.round(probability * (count + 1), 10)
+        rank, in_tail = np.clip(position, 1, count), position < 1
         below, above = (ordered[whole.astype(int) - 1, columns] for whole in (np.floor(rank), np.ceil(rank)))
         with np.errstate(invalid="ignore"):  # Next to an infinite replicate, take the outer of the two neighbours.
             between = np.where(np.isfinite(above - below), below + rank % 1 * (above - below), below)
-        if not (beyond := np.round(probability * (count + 1), 10) < 1).any():
+        if not in_tail.any():  # The usual case, and Student's quantiles are slow to find.
             return between
         start = np.where(np.isnan(spread) & ~np.isnan(between), -np.inf, between)
-        return np.where(beyond, start - scale * (reach - stdtrit(df, probability)), between)
+        return np.where(in_tail, start - scale * (reach - stdtrit(df, probability)), between)
 
     return at
 

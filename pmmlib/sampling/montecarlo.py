@@ -1,8 +1,7 @@
 """Evaluate a functional on the Monte Carlo approximation of the full-data distribution (section 3.2.1)."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,13 +67,19 @@ def averages(
         return sum_over_draws(block, recipe.features(columns), draws)
 
     rows = np.concatenate([np.zeros(0, np.int64), *complete_rows])
-    complete, name = {} if known is None else known, (table, rows.tobytes())
-    if name not in complete:
-        complete[name] = sum_complete_rows(table, recipe, rows, batch.counts)
-    totals = complete[name][:, None].repeat(groups, axis=1)
+    block_sums: Iterable[Sums]
+    if known is None:
+        complete_sums = sum_complete_rows(table, recipe, rows, batch.counts)
+        block_sums = sampler.map(add_up, batch, draws, recipe.linear, n_jobs, incomplete)
+    else:
+        name = (table, rows.tobytes())
+        if name not in known:
+            known[name] = sum_complete_rows(table, recipe, rows, batch.counts)
+        complete_sums = known[name]
+        block_sums = sampler.map_once(add_up, batch, draws, recipe.linear, n_jobs, incomplete, known)
 
-    of_every_block = sampler.map if known is None else partial(sampler.map_once, known=known)
-    for replicates, sums in of_every_block(add_up, batch, draws, recipe.linear, n_jobs, incomplete):
+    totals = complete_sums[:, None].repeat(groups, axis=1)
+    for replicates, sums in block_sums:
         totals[replicates] += sums
     return totals / batch.counts.take(sampler.plan.arm.rows, axis=1).sum(axis=1)[:, None, None]
 
