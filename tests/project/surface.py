@@ -11,10 +11,12 @@ import re
 import warnings
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pmmlib as pmm
 from pmmlib import course
 from pmmlib.cli import main
+from tools.public_names import MODULES, RESULTS, members_of, names_in
 
 
 def signature(function):
@@ -94,17 +96,22 @@ def columns(root, made):
 
 
 def record(root):
+    """What a release promises: the names that its `docs/api.md` makes public, and its flags, parameters and tables."""
     made = results()
-    things = [getattr(module, name) for module in (pmm, pmm.datasets) for name in module.__all__]
-    things += [getattr(pmm.populations, name) for name in ("Population", "Law", "monotone", "nonmonotone")]
-    things += [thing for thing in vars(pmm.textbook).values() if inspect.getmodule(thing) is pmm.textbook]
-    things += [thing for name in course.__all__ if callable(thing := getattr(course, name))]
-    things += [*map(type, made.values()), main]
+    public = set(re.findall(r"\w+", " ".join(re.findall(r"`(.+?)`", (root / "docs/api.md").read_text("utf-8")))))
+    things = {f"{module}:{name}": thing for module in MODULES for name, thing in names_in(module).items()}
+    things = {path: thing for path, thing in things.items() if thing.__name__ in {*public, *course.__all__}}
+    names = {path: described(thing) for path, thing in things.items()}
+    for path in RESULTS:
+        names[path] = {name: old for name, old in described(resolve_name(path)).items() if name in public}
+    for path, thing in things.items():
+        if inspect.isclass(thing):
+            names[path] = {name: old for name, old in names[path].items() if name in {"", *members_of(thing)}}
     return {
         "all": pmm.__all__,
         "course": course.__all__,
-        "names": {f"{t.__module__}:{t.__name__}": described(t) for t in things if not inspect.ismodule(t)},
-        "attributes": {name: sorted(key for key in vars(one) if key[0] != "_") for name, one in made.items()},
+        "names": names,
+        "attributes": {name: sorted(public.intersection(vars(one))) for name, one in made.items()},
         "flags": flags(),
         "parameters": parameters(root),
         "columns": columns(root, made),

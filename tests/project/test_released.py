@@ -1,4 +1,4 @@
-"""Programs and files made with a release keep working. `released/` holds the records of abcfb72 and e5f85f7.
+"""Programs and files made with a release keep working. `released/` holds a record of each release.
 
 Never edit a record to make a test pass. A new release adds its own.
 """
@@ -10,6 +10,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import kernel_numbers
 import pytest
 import surface
 
@@ -102,3 +103,11 @@ def test_tables_keep_their_columns_in_order(released, results):
     today = surface.columns(ROOT, results)
     for table, columns in released["columns"].items():
         assert today[table][: len(columns)] == columns, table
+
+
+KERNEL = json.loads(Path(__file__).with_name("released").joinpath("kernel_dec1dd1.json").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("name", KERNEL)
+def test_the_papers_kernel_keeps_its_numbers(name):
+    assert kernel_numbers.numbers(kernel_numbers.analyses()[name]) == pytest.approx(KERNEL[name], rel=1e-6, abs=1e-9)
