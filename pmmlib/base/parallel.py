@@ -3,13 +3,15 @@
 import os
 import sys
 import threading
+import traceback
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from functools import cache, partial
-from typing import Any
+from typing import Any, Literal
 
+import cloudpickle
 import numpy as np
 
 from pmmlib.base import arguments
@@ -76,13 +78,18 @@ def on_threads(function: Callable[[Task], Output], tasks: Iterable[Task], n_jobs
             worker.join()
 
 
+def _client_for(n_jobs: int) -> Any:
+    """The Dask client that does the work, or None if it stays on this machine."""
+    return None if n_jobs == 1 or hasattr(_thread, "stop") else open_client()
+
+
 def run(
     function: Callable[[Task], Output], tasks: Sequence[Task], n_jobs: int, progress: bool | None, title: str
 ) -> list[Output]:
     """All results in order. With `progress` None, a terminal or notebook shows a bar after `QUIET_SECONDS`."""
     cores(n_jobs)  # A bad value is refused on a cluster too.
     inside_task = hasattr(_thread, "stop")
-    client = None if n_jobs == 1 or inside_task else open_client()
+    client = _client_for(n_jobs)
     results: Any
     if client is None:
         results = on_threads(function, tasks, n_jobs)
@@ -101,14 +108,24 @@ def run(
         )
 
 
+def _picklable(error: Exception) -> Exception:
+    """The error or, if it cannot come back from a Dask worker, a RuntimeError with its text."""
+    try:
+        cloudpickle.loads(cloudpickle.dumps(error))
+    except Exception:  # An object's own pickling may raise anything.
+        return RuntimeError(f"{type(error).__name__}: {error}")
+    return error
+
+
 def study(
-    experiment: Callable[[int], Output],
+    experiment: Callable[[int], Any],
     repeats: int,
     *,
     seed: arguments.Seed = 0,
     n_jobs: int = -1,
     progress: bool | None = None,
-) -> list[Output]:
+    errors: Literal["raise", "return"] = "raise",
+) -> list[Any]:
     """Run a simulation study: call an experiment with many different seeds, in parallel.
 
     It runs on this machine's cores or, if a ``distributed.Client`` is open, on that Dask cluster, with the same
@@ -126,6 +143,9 @@ def study(
         The number of threads: -1 is all cores. If a Dask client is open it does the work, unless this is 1.
     progress : bool, default=None
         Whether to show a progress bar. By default, a long run shows one in a terminal or notebook.
+    errors : {"raise", "return"}, default="raise"
+        Whether a repeat's exception ends the study, or takes that repeat's place in the list. Either way it keeps its
+        type, and gains a note that names the repeat and its seed.
 
     Returns
     -------
@@ -138,7 +158,7 @@ def study(
     A lost worker's tasks run again, and a worker's warnings are raised again in the caller. With no workers, pmmlib
     warns and waits, or raises an error if the client's own cluster has asked for none. An asynchronous client is
     refused inside its event loop; there, use ``await asyncio.to_thread(pmm.study, ...)``. The same holds for every
-    bootstrap.
+    bootstrap. An exception that cannot be pickled is returned from a cluster as a RuntimeError with its text.
 
     Examples
     --------
@@ -148,6 +168,26 @@ def study(
     ...     return pmm.fit(data, "NC").estimate("mean", seed=seed)["X3"]
     >>> len(pmm.study(experiment, repeats=4))
     4
+    >>> pmm.study(lambda s: [10, 20][s], repeats=3, errors="return")
+    [10, 20, IndexError('list index out of range')]
     """
     first = arguments.seed(seed) << 32  # So studies with different seeds share no s.
-    return run(experiment, range(first, first + arguments.count("repeats", repeats)), n_jobs, progress, "Simulating")
+    seeds = range(first, first + arguments.count("repeats", repeats))
+    arguments.choice("value of errors", errors, ["raise", "return"])
+    on_cluster = _client_for(n_jobs) is not None
+
+    def repeat(s: int) -> Any:
+        try:
+            return experiment(s)
+        except Exception as error:
+            # A note leaves the exception's type and arguments as its caller expects them.
+            origin = f"This came from repeat {s - first} of the study, counting from 0, whose seed is {s}."
+            if errors == "raise":
+                error.add_note(f"{origin} Pass errors='return' to keep the other repeats.")
+                raise
+            traceback.clear_frames(error.__traceback__)  # Or each failure would keep its data set in memory.
+            failure = _picklable(error) if on_cluster else error
+            failure.add_note(origin)
+            return failure
+
+    return run(repeat, seeds, n_jobs, progress, "Simulating")

@@ -148,6 +148,29 @@ def test_what_cannot_travel_is_named(cluster, monkeypatch):
             pmm.study(lambda s: 1 / s, 2)
 
 
+def test_a_failed_repeat_is_named_or_returned_as_without_dask(cluster):
+    class NeedsTwo(Exception):
+        def __init__(self, row, column):
+            super().__init__(f"cell {row}, {column}")
+
+    def experiment(seed):
+        if seed == 1:
+            pmm.fit([[1.0, None], [2.0, None], [None, 3.0], [None, 5.0]], "CC")
+        if seed == 2:
+            raise NeedsTwo(3, 4)  # It can be pickled, but not unpickled.
+        if seed == 3:
+            raise ValueError(threading.Lock())
+        return seed
+
+    with cluster.get_client():
+        results = pmm.study(experiment, 5, errors="return")
+        with pytest.raises(pmm.NoDonorsError, match="repeat 1 .* seed is 1"):
+            pmm.study(experiment, 2)
+    assert list(map(type, results)) == [int, pmm.NoDonorsError, RuntimeError, RuntimeError, int]
+    assert str(results[2]) == "NeedsTwo: cell 3, 4"
+    assert all(f"repeat {k} " in results[k].__notes__[0] for k in (1, 2, 3))
+
+
 def test_a_cluster_that_asks_for_no_workers_is_an_error(empty_cluster):
     with empty_cluster.get_client(), pytest.raises(pmm.InputError, match="no workers.*scale"):
         pmm.study(str, 2)

@@ -7,8 +7,10 @@ import subprocess
 import sys
 import threading
 import time
+import weakref
 from types import ModuleType
 
+import numpy as np
 import pytest
 
 import pmmlib as pmm
@@ -25,6 +27,49 @@ def test_a_study_depends_on_its_seed_alone():
     found = pmm.study(experiment, 8, n_jobs=1)
     assert found == pmm.study(experiment, 8, n_jobs=3)
     assert len({*found, *pmm.study(experiment, 8, seed=1)}) == 16
+
+
+def fails_third(seed):
+    if seed % 4 == 2:
+        raise KeyError("week")
+    return seed % 4
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_repeats_error_keeps_its_type_and_names_the_repeat_and_its_seed(n_jobs):
+    with pytest.raises(KeyError, match=f"repeat 2 .* seed is {2**32 + 2}.*errors='return'") as caught:
+        pmm.study(fails_third, 8, seed=1, n_jobs=n_jobs)
+    assert caught.value.args == ("week",)
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_failed_repeat_can_leave_its_exception_in_the_list(n_jobs):
+    results = pmm.study(fails_third, 5, n_jobs=n_jobs, errors="return")
+    failure = results.pop(2)
+    assert results == [0, 1, 3, 0]
+    assert type(failure) is KeyError and "repeat 2" in failure.__notes__[0]
+
+
+def test_a_returned_exception_does_not_keep_its_data_alive():
+    data_sets = []
+
+    def experiment(seed):
+        data = np.zeros(10)
+        data_sets.append(weakref.ref(data))
+        return data[10]
+
+    [failure] = pmm.study(experiment, 1, errors="return")
+    assert failure.__traceback__ and data_sets[0]() is None
+
+
+def test_ctrl_c_is_not_a_failed_repeat_and_a_misspelt_choice_is_refused():
+    def interrupted(seed):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        pmm.study(interrupted, 2, errors="return")
+    with pytest.raises(pmm.InputError, match="Choose from 'raise', 'return'"):
+        pmm.study(str, 2, errors="ignore")
 
 
 @pytest.fixture
