@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import combinations
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,20 @@ NODES, REACH = 56, 7.0
 """Gauss-Legendre nodes for each variable, and how many standard deviations they reach beyond any pattern's mean."""
 
 Axes = Sequence[Floats]  # One array for each variable. They broadcast against each other.
+
+
+# This module must not import the estimator's restrictions, so it knows them by their attributes.
+@runtime_checkable
+class _DonorTimes(Protocol):
+    times: Any
+
+
+@runtime_checkable
+class _Mixture(Protocol):
+    parts: list[tuple[float, Any]]
+
+
+Unmixed = str | _DonorTimes | None  # None stands for the truth.
 
 
 class Population:
@@ -99,14 +114,15 @@ class Population:
         return pd.DataFrame(x, columns=self.columns)
 
     def law(
-        self, restriction: str | None = None, bandwidth: ArrayLike = 0.0, order: Sequence[str] | None = None
+        self, restriction: Unmixed | _Mixture = None, bandwidth: ArrayLike = 0.0, order: Sequence[str] | None = None
     ) -> "Law":
         """Give the true full-data distribution, or the one that a restriction and a bandwidth lead to.
 
         Parameters
         ----------
-        restriction : str, default=None
-            "CC", "AC", "NC" or a kNC such as "1NC". By default, the true distribution.
+        restriction : str, DonorTimes or Mixture, default=None
+            "CC", "AC", "NC", a kNC such as "1NC", donor times, or a mixture of these. By default, the true
+            distribution.
         bandwidth : float or array-like, default=0.0
             The kernel's bandwidth, for all columns or for each. It gives the smoothed target of section 5.
         order : list of str, default=None
@@ -123,9 +139,10 @@ class Population:
         >>> population = pmm.populations.monotone()
         >>> [round(float(population.law(name).mean()["X3"]), 2) for name in (None, "NC", "AC")]
         [0.32, 0.32, 0.25]
+        >>> round(float(population.law(pmm.Mixture({"AC": 0.5, "NC": 0.5})).mean()["X3"]), 2)
+        0.29
         """
-        if restriction is not None and not re.fullmatch("CC|AC|[0-9]*NC", str(restriction)):
-            raise InputError(f"A population knows 'CC', 'AC', 'NC' and kNC such as '1NC', not {restriction!r}.")
+        _components(restriction)  # An unknown restriction is refused here, and not at the law's first use.
         h, names = np.array(bandwidth, float), self.columns if order is None else list(order)
         if h.shape not in ((), (len(self.columns),)) or not (h >= 0).all():
             raise InputError(f"The bandwidth must be one number or one for each column, none negative: {bandwidth!r}.")
@@ -144,7 +161,7 @@ class Law:
     ----------
     population : Population
         The population that it belongs to.
-    restriction : str or None
+    restriction : str, DonorTimes, Mixture or None
         The restriction, or None for the true distribution.
     bandwidths : ndarray of shape (columns,)
         Each column's bandwidth.
@@ -160,7 +177,7 @@ class Law:
     """
 
     population: Population
-    restriction: str | None
+    restriction: Unmixed | _Mixture
     bandwidths: Floats
     order: list[int]
 
@@ -320,23 +337,34 @@ class Law:
             terms.append(np.log(self.population.shares[r] / np.linalg.det(2 * np.pi * covariance) ** 0.5) - squares / 2)
         return reduce(np.logaddexp, terms)
 
-    def _donors(self, r: str, needed: list[int]) -> list[str]:
-        if self.restriction is None:
+    def _donors(self, restriction: Unmixed, r: str, needed: list[int]) -> list[str]:
+        """The patterns that donate the last of the `needed` variables to pattern r, under an unmixed restriction."""
+        if restriction is None:
             return [r]  # In truth, each pattern follows its own conditionals.
         donors = [donor for donor in self.population.shares if all(donor[j] == "1" for j in needed)]
-        if self.restriction == "CC":
+        if isinstance(restriction, _DonorTimes):
+            times = _donor_times(restriction.times, r, needed)
+            donors = [donor for donor in donors if _last_visit(donor) in times]
+        elif restriction == "CC":
             donors = [donor for donor in donors if "0" not in donor]
-        elif self.restriction != "AC":
-            donors = [donor for donor in donors if donor.count("1") - len(needed) <= int(self.restriction[:-2] or 0)]
+        elif restriction != "AC":
+            donors = [donor for donor in donors if donor.count("1") - len(needed) <= int(restriction[:-2] or 0)]
         if not donors:
             raise NoDonorsError(f"Under {self.restriction} pattern {r} has no donors for X{needed[-1] + 1}.")
         return donors
 
     def _log_extrapolation(self, x: Axes, r: str) -> Floats:
-        known, total, h = _observed(r), np.zeros(()), self.bandwidths
+        known = _observed(r)
+        total = np.zeros(())
         for j in (j for j in self.order if r[j] == "0"):
-            donors = self._donors(r, [*known, j])
-            total = total + self._log_density(x, [*known, j], donors, h) - self._log_density(x, known, donors, h)
+            # A mixture chooses anew at each step, so it mixes the conditional densities and not the whole laws.
+            terms = []
+            for weight, restriction in _components(self.restriction):
+                donors = self._donors(restriction, r, [*known, j])
+                log_joint = self._log_density(x, [*known, j], donors, self.bandwidths)
+                log_marginal = self._log_density(x, known, donors, self.bandwidths)
+                terms.append(np.log(weight) + log_joint - log_marginal)
+            total = total + reduce(np.logaddexp, terms)
             known.append(j)
         return total
 
@@ -365,6 +393,41 @@ class Law:
 
 def _observed(pattern: str) -> list[int]:
     return [j for j, mark in enumerate(pattern) if mark == "1"]
+
+
+def _last_visit(pattern: str) -> int:
+    return pattern.rfind("1") + 1
+
+
+def _components(restriction: object) -> list[tuple[float, Unmixed]]:
+    """The restrictions that are mixed at each step, with their weights."""
+    if isinstance(restriction, _Mixture):  # Its parts may be mixtures too.
+        return [(share * weight, inner) for share, part in restriction.parts for weight, inner in _components(part)]
+    if restriction is None or isinstance(restriction, _DonorTimes):
+        return [(1.0, restriction)]
+    shown = "DonorPatterns" if hasattr(restriction, "patterns") else str(restriction)  # Its own name may be "NC".
+    if not re.fullmatch("CC|AC|[0-9]*NC", shown):
+        raise InputError(
+            f"A population knows 'CC', 'AC', 'NC', kNC such as '1NC', DonorTimes and mixtures of them, not {shown!r}."
+        )
+    return [(1.0, shown)]
+
+
+def _donor_times(rule: Any, r: str, needed: list[int]) -> list[int]:
+    """The dropout times of those who donate the last of the `needed` variables to pattern r (Definition 1)."""
+    t = _last_visit(r)
+    s = needed[-1] + 1
+    if sorted(needed) != list(range(s)):
+        raise InputError(
+            f"Donor times describe dropout, with visits drawn in order, and pattern {r} is not drawn so. Use CC, AC "
+            "or a kNC."
+        )
+    if isinstance(rule, Mapping) and (t, s) not in rule:
+        raise InputError(f"The donor times have no entry for (t, s) = ({t}, {s}), which pattern {r} needs. Add one.")
+    times = arguments.listed(rule[t, s] if isinstance(rule, Mapping) else rule(t, s))
+    if not set(times) <= set(range(s, len(r) + 1)):
+        raise InputError(f"The donor times for t = {t}, s = {s} are {times}, but must lie from {s} to {len(r)}.")
+    return times
 
 
 def _tilted(table: Mapping[str, tuple[float, tuple[float, ...]]]) -> Population:

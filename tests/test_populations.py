@@ -13,6 +13,7 @@ from pmmlib.populations import Population, monotone, nonmonotone
 each_population = pytest.mark.parametrize("population", [monotone(), nonmonotone()], ids=["monotone", "nonmonotone"])
 POINTS = np.array([[0.5, 0.5, 0.5], [-0.4, 0.3, 0.1], [1.0, 1.5, 0.8]])
 BACKWARDS = ["X3", "X2", "X1"]
+BLEND = pmm.Mixture({"CC": 0.3, "NC": 0.7})
 
 
 def summary(law):
@@ -64,6 +65,49 @@ def test_smoothing_flattens_the_regression():
     assert law.extrapolation_pdf([2, 1], "10") == pytest.approx(stats.norm.pdf(1, 2 * slope, spread))
 
 
+@pytest.mark.parametrize(
+    ("times", "name"), [(lambda t, s: [s], "NC"), (lambda t, s: 3, "CC"), (lambda t, s: range(s, 4), "AC")]
+)
+def test_donor_times_give_the_restriction_that_they_spell_whatever_their_name(times, name):
+    by_times = monotone().law(pmm.DonorTimes(times, name="1NC"), 0.3)
+    assert_allclose(by_times.pdf(POINTS), monotone().law(name, 0.3).pdf(POINTS))
+
+
+def test_donor_times_may_depend_on_when_the_patient_left():
+    means = {"111": [0, 0, 0], "110": [0, 1, 9], "100": [0, 9, 9], "000": [9, 9, 9]}
+    population = Population(dict.fromkeys(means, 0.25), means, np.eye(3))
+    early_resemble_leavers = pmm.DonorTimes(lambda t, s: [s] if t == 0 else [3])
+    # X2 has mean 1 in pattern 110, which donates it to pattern 000 but not to 100.
+    assert population.law(early_resemble_leavers).mean()["X2"] == pytest.approx(0.5, abs=1e-4)
+
+
+def test_a_mixture_chooses_anew_at_each_step():
+    """Each step has one donor pattern under CC and one under NC, so its density mixes two normal regressions."""
+    population = nonmonotone()
+    covariance = population.covariances["111"]
+
+    def regression(x, target, known, donor):
+        mean = population.means[donor]
+        slopes = np.linalg.solve(covariance[np.ix_(known, known)], covariance[known, target])
+        spread = np.sqrt(covariance[target, target] - slopes @ covariance[known, target])
+        return stats.norm.pdf(x[:, target], mean[target] + (x[:, known] - mean[known]) @ slopes, spread)
+
+    first = 0.3 * regression(POINTS, 1, [0], "111") + 0.7 * regression(POINTS, 1, [0], "110")
+    second = regression(POINTS, 2, [0, 1], "111")
+    assert_allclose(population.law(BLEND).extrapolation_pdf(POINTS, "100"), first * second)
+
+    # With nothing observed, the restrictions differ at two steps. Choosing once would give X1 and X2 a covariance.
+    means = {"111": [0, 0, 0], "110": [0, 1, 0], "100": [1, 0, 0], "000": [0, 0, 0]}
+    law = Population(dict.fromkeys(means, 0.25), means, np.eye(3)).law(BLEND)
+    steps = 0.3 * stats.norm.pdf(POINTS) + 0.7 * stats.norm.pdf(POINTS - [1, 1, 0])
+    assert_allclose(law.extrapolation_pdf(POINTS, "000"), steps.prod(axis=1))
+
+
+def test_a_mixture_may_hold_mixtures_and_donor_times():
+    nested = pmm.Mixture({pmm.Mixture({"CC": 0.6, "NC": 0.4}): 0.5, pmm.DonorTimes(lambda t, s: [s]): 0.5, "MAR": 0})
+    assert_allclose(monotone().law(nested, 0.3).pdf(POINTS), monotone().law(BLEND, 0.3).pdf(POINTS))
+
+
 @each_population
 def test_quadrature_has_converged(population, monkeypatch):
     law = population.law("AC", 0.3)
@@ -91,6 +135,8 @@ def test_samples_follow_the_true_law(population):
         (monotone, "CC", None),
         (monotone, "AC", None),
         (monotone, "NC", None),
+        (monotone, pmm.DonorTimes({(1, 2): [2], (1, 3): [3], (2, 3): [3]}), None),
+        (nonmonotone, BLEND, None),
         (nonmonotone, "AC", None),
         (nonmonotone, "1NC", None),
         (nonmonotone, "NC", BACKWARDS),
@@ -119,6 +165,12 @@ def test_estimator_approaches_the_smoothed_target(make, restriction, order):
         (lambda: Population({"11": 1}, {}, np.eye(2)), "needs 2 means"),
         (lambda: Population({"11": 1}, {"11": [0, 0]}, np.ones((2, 2)) - np.eye(2)), "positive definite"),
         (lambda: monotone().law("MAR"), "knows 'CC'"),
+        (lambda: monotone().law(pmm.DonorPatterns(lambda r, needed: ["111"], name="NC")), "not 'DonorPatterns'"),
+        (lambda: nonmonotone().law(pmm.DonorTimes(lambda t, s: [3])).mean(), "pattern 101 is not drawn so"),
+        (lambda: monotone().law(pmm.DonorTimes(lambda t, s: [3]), order=BACKWARDS).mean(), "100 is not drawn so"),
+        (lambda: monotone().law(pmm.DonorTimes({(2, 3): [3]})).mean(), r"no entry for \(t, s\) = \(1, 2\)"),
+        (lambda: monotone().law(pmm.DonorTimes(lambda t, s: [t])).mean(), "must lie from 3 to 3"),
+        (lambda: monotone().law(BLEND, order=BACKWARDS).mean(), r"0.3 CC \+ 0.7 NC pattern 100 has no donors"),
         (lambda: monotone().law(bandwidth=0.3), "Name one"),
         (lambda: monotone().law("AC", -1), "none negative"),
         (lambda: monotone().law("AC", order=["X1"]), "each of"),
