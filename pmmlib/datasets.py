@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pmmlib.base import arguments
+from pmmlib.base.errors import Argument, InputError
 from pmmlib.base.limits import check_table
 
 __all__ = [
@@ -309,7 +310,7 @@ def simulate_panel(shape: str, n: int, seed: int | None = 0, *, visits: int = 6,
     visits : int, default=6
         The number of visits.
     dropout : bool, default=True
-        If False, the same patients are returned with nothing missing.
+        Whether patients leave; it is not a rate. If False, the same patients are returned with nothing missing.
 
     Returns
     -------
@@ -326,6 +327,12 @@ def simulate_panel(shape: str, n: int, seed: int | None = 0, *, visits: int = 6,
     """
     following = _PANELS[arguments.choice("shape", shape, _PANELS)]
     check_table(arguments.count("n", n), arguments.count("visits", visits), "The simulated panel")
+    if np.ndim(dropout) or dropout not in (True, False):
+        raise InputError(
+            Argument("dropout"),
+            f" says whether patients leave, and is not a rate. It must be True or False, not {dropout!r}. For another "
+            "rate, hide values yourself in the complete panel that False gives, as notebook 12 does.",
+        )
     rng = np.random.default_rng(seed)
     x = rng.standard_normal((n, visits))
     for s in range(1, visits):

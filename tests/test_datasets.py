@@ -261,3 +261,14 @@ def test_regression_recovers_the_true_means_and_completers_do_not():
 def test_bad_size_is_refused(n):
     with pytest.raises(InputError, match="whole number|limit"):
         simulate_trial(n)
+
+
+@pytest.mark.parametrize("dropout", [0.1, 2, "no", [0.1, 0.2]])
+def test_a_panels_dropout_is_not_a_rate(dropout):
+    with pytest.raises(ValueError, match="dropout says whether patients leave.*True or False"):
+        datasets.simulate_panel("gaussian", 10, dropout=dropout)
+
+
+@pytest.mark.parametrize("dropout", [0, 1, np.False_, np.True_])
+def test_a_panels_dropout_may_be_any_kind_of_yes_or_no(dropout):
+    assert datasets.simulate_panel("gaussian", 50, dropout=dropout).isna().any(axis=None) == dropout
