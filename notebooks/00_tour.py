@@ -19,6 +19,10 @@
 # Every notebook starts with settings that you may change, and its text describes the results at the default settings.
 # You can skip the cells that only import packages or draw a figure.
 
+# %% [markdown] tags=["not-in-handout"]
+# Change whatever you like. If a notebook breaks or will not open, close it and run `./reproduce.sh restore 00` in a
+# terminal, with that notebook's number. It saves your version under `build/` and puts the original back.
+
 # %% tags=["parameters"]
 seed = 0  # fixes the random numbers
 output_dir = "../figures"
@@ -262,7 +266,10 @@ methods.round(2)
 #
 # ## Exercises
 #
-# Put your answer in the cell under each question, then run the cell that checks it. The solutions are at the end.
+# Put your answer in the cell under each question, then run the cell that checks it.
+
+# %% [markdown] tags=["not-in-handout"]
+# The solutions are at the end.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** Is each of these MCAR, MAR or MNAR? (a) A freezer fails and spoils a shelf of blood samples. (b)
@@ -332,16 +339,23 @@ check(3, lambda: weighted_mean(*example), sealed("cfad698a", digits=2), hint)
 
 # %% [markdown] tags=["solutions"]
 # ## Solutions
+#
+# Each solution runs inside a function, so its names are local and your own answers stay as they are.
 
 # %% [markdown] tags=["solution"]
 # **Solution 1.**
 # The freezer knows nothing of the values. The smokers stay away because of the very value that goes missing. The doctor
 # acts on a value that is in our table, so that is MAR, however far from random it feels.
 
+
 # %% tags=["solution"]
 # Solution 1
-kinds = ["MCAR", "MNAR", "MAR"]
-print(kinds)
+def solution_1():
+    kinds = ["MCAR", "MNAR", "MAR"]
+    print(kinds)
+
+
+solution_1()
 
 # %% [markdown] tags=["solution"]
 # **Solution 2.**
@@ -351,13 +365,16 @@ print(kinds)
 
 # %% tags=["solution"]
 # Solution 2
-def average_draw(start):
-    closeness = norm.pdf(donors.before, loc=start, scale=1)
-    return np.average(donors.after, weights=closeness)
+def solution_2():
+    def average_draw(start):
+        closeness = norm.pdf(donors.before, loc=start, scale=1)
+        return np.average(donors.after, weights=closeness)
+
+    for start in 8, 9, 10:
+        print(f"start {start}: {average_draw(start):.2f}")
 
 
-for start in 8, 9, 10:
-    print(f"start {start}: {average_draw(start):.2f}")
+solution_2()
 
 # %% [markdown] tags=["solution"]
 # **Solution 3.**
@@ -367,9 +384,12 @@ for start in 8, 9, 10:
 
 # %% tags=["solution"]
 # Solution 3
-def weighted_mean(values, chance):
-    return np.average(values, weights=1 / (1 - chance))
+def solution_3():
+    def weighted_mean(values, chance):
+        return np.average(values, weights=1 / (1 - chance))
+
+    stayed = trials["MAR"].after.notna().to_numpy()
+    print(f"{weighted_mean(after[stayed], chances['MAR'][stayed]):.2f}")
 
 
-stayed = trials["MAR"].after.notna().to_numpy()
-print(f"{weighted_mean(after[stayed], chances['MAR'][stayed]):.2f}")
+solution_3()

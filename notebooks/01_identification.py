@@ -437,7 +437,7 @@ blends.loc[["X2"]].round(3)
 #
 # ## Exercises
 #
-# Write each answer in the cell under its question, and run the check that follows. The solutions are at the end.
+# Write each answer in the cell under its question, and run the check that follows.
 #
 # The first exercise starts a piece of **coursework** in six parts, which runs through notebooks 1 to 4. You will build
 # your own version of the method, with another restriction, another kernel and another interval, and then find out by
@@ -504,6 +504,8 @@ check(3, smallest_k, sealed("e7f6c011"), hint, explain=form)
 
 # %% [markdown] tags=["solutions"]
 # ## Solutions
+#
+# Each solution runs inside a function, so its names are local and your own answers stay as they are.
 
 # %% [markdown] tags=["solution"]
 # **Solution 1.**
@@ -512,12 +514,15 @@ check(3, smallest_k, sealed("e7f6c011"), hint, explain=form)
 
 # %% tags=["solution"]
 # Solution 1
-def my_donors(T, t, s):
-    return T == s if s == t + 1 else T >= s
+def solution_1():
+    def my_donors(T, t, s):
+        return T == s if s == t + 1 else T >= s
+
+    for s in [2, 3, 4, 5]:
+        print(f"t = 1, s = {s}: donors last seen at", visits[my_donors(visits, 1, s)])
 
 
-for s in [2, 3, 4, 5]:
-    print(f"t = 1, s = {s}: donors last seen at", visits[my_donors(visits, 1, s)])
+solution_1()
 
 # %% [markdown] tags=["solution"]
 # **Solution 2.**
@@ -525,22 +530,32 @@ for s in [2, 3, 4, 5]:
 # too low. These data are missing not at random. Under AC every patient's visit follows the same donors, so one product
 # serves for everybody.
 
+
 # %% tags=["solution"]
 # Solution 2
-table = trial(lambda given, coming: 1 / 2 if coming else 1 / 4)
-first = table.X1.value_counts(normalize=True)
-second, third = chance_of_yes(table, 2, [2, 3]), chance_of_yes(table, 3, [3])
-ac_share = (first * (second * third[:, 1] + (1 - second) * third[:, 0])).sum()
-print(f"AC {ac_share:.3f}, truth {table.X3.mean():.3f}")
+def solution_2():
+    table = trial(lambda given, coming: 1 / 2 if coming else 1 / 4)
+    first = table.X1.value_counts(normalize=True)
+    second, third = chance_of_yes(table, 2, [2, 3]), chance_of_yes(table, 3, [3])
+    ac_share = (first * (second * third[:, 1] + (1 - second) * third[:, 0])).sum()
+    print(f"AC {ac_share:.3f}, truth {table.X3.mean():.3f}")
+
+
+solution_2()
 
 # %% [markdown] tags=["solution"]
 # **Solution 3.**
 # The earliest visit that can be missing is $s = 2$. Under AC its donors reach to $T = 8$, so we need
 # $2 + k \ge 8$. In general, kNC becomes AC at $k = d - 2$.
 
+
 # %% tags=["solution"]
 # Solution 3
-smallest_k = 8 - 2
-seen, needed = np.tri(8, dtype=bool), np.arange(8) < 2
-for name in [f"{smallest_k - 1}NC", f"{smallest_k}NC", "AC"]:
-    print(name, "has", donors(seen, needed, name).sum(), "groups of donors for visit 2")
+def solution_3():
+    smallest_k = 8 - 2
+    seen, needed = np.tri(8, dtype=bool), np.arange(8) < 2
+    for name in [f"{smallest_k - 1}NC", f"{smallest_k}NC", "AC"]:
+        print(name, "has", donors(seen, needed, name).sum(), "groups of donors for visit 2")
+
+
+solution_3()

@@ -569,6 +569,8 @@ check(3, lambda: [cdf_110(x) for x in places], model.cdf(places, "110"), hint, t
 
 # %% [markdown] tags=["solutions"]
 # ## Solutions
+#
+# Each solution runs inside a function, so its names are local and your own answers stay as they are.
 
 # %% [markdown] tags=["solution"]
 # **Solution 1.**
@@ -578,15 +580,18 @@ check(3, lambda: [cdf_110(x) for x in places], model.cdf(places, "110"), hint, t
 
 # %% tags=["solution"]
 # Solution 1
-def my_weights(history, donor_histories, h):
-    log_kernel = -abs((history[:, None, :] - donor_histories) / h).sum(axis=2)
-    kernel = np.exp(log_kernel - log_kernel.max(axis=1, keepdims=True))
-    return kernel / kernel.sum(axis=1, keepdims=True)
+def solution_1():
+    def my_weights(history, donor_histories, h):
+        log_kernel = -abs((history[:, None, :] - donor_histories) / h).sum(axis=2)
+        kernel = np.exp(log_kernel - log_kernel.max(axis=1, keepdims=True))
+        return kernel / kernel.sum(axis=1, keepdims=True)
+
+    for name, weigh in {"normal": weights, "Laplace": my_weights}.items():
+        each = effective(weigh(leavers, pool[:, :2], h[:2]))
+        print(f"{name}: a median of {np.median(each):.1f} effective donors")
 
 
-for name, weigh in {"normal": weights, "Laplace": my_weights}.items():
-    each = effective(weigh(leavers, pool[:, :2], h[:2]))
-    print(f"{name}: a median of {np.median(each):.1f} effective donors")
+solution_1()
 
 # %% [markdown] tags=["solution"]
 # **Solution 2.**
@@ -596,13 +601,16 @@ for name, weigh in {"normal": weights, "Laplace": my_weights}.items():
 
 # %% tags=["solution"]
 # Solution 2
-def my_draw(W, values, h, rng):
-    picked = rng.multinomial(1, W).argmax(axis=1)
-    return rng.laplace(values[picked], h)
+def solution_2():
+    def my_draw(W, values, h, rng):
+        picked = rng.multinomial(1, W).argmax(axis=1)
+        return rng.laplace(values[picked], h)
+
+    noise = my_draw(np.ones((10_000, 1)), np.zeros(1), 1, np.random.default_rng(seed))
+    print(f"with h = 1, the noise has a standard deviation of {noise.std():.1f}")
 
 
-noise = my_draw(np.ones((10_000, 1)), np.zeros(1), 1, np.random.default_rng(seed))
-print(f"with h = 1, the noise has a standard deviation of {noise.std():.1f}")
+solution_2()
 
 # %% [markdown] tags=["solution"]
 # **Solution 3.**
@@ -612,9 +620,12 @@ print(f"with h = 1, the noise has a standard deviation of {noise.std():.1f}")
 
 # %% tags=["solution"]
 # Solution 3
-def cdf_110(x):
-    inside = (leavers <= x[:2]).all(axis=1)
-    return (W[inside] @ norm.cdf(x[2], pool[:, 2], h[2])).sum() / n
+def solution_3():
+    def cdf_110(x):
+        inside = (leavers <= x[:2]).all(axis=1)
+        return (W[inside] @ norm.cdf(x[2], pool[:, 2], h[2])).sum() / n
+
+    print(f"ours {cdf_110([1, 1, 0.5]):.4f}, the library's {model.cdf([1, 1, 0.5], '110'):.4f}")
 
 
-print(f"ours {cdf_110([1, 1, 0.5]):.4f}, the library's {model.cdf([1, 1, 0.5], '110'):.4f}")
+solution_3()

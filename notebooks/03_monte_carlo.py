@@ -520,6 +520,8 @@ check(3, extra_variance, sealed("2d6a7bc9", digits=3), hint)
 
 # %% [markdown] tags=["solutions"]
 # ## Solutions
+#
+# Each solution runs inside a function, so its names are local and your own answers stay as they are.
 
 # %% [markdown] tags=["solution"]
 # **Solution 1.**
@@ -529,20 +531,23 @@ check(3, extra_variance, sealed("2d6a7bc9", digits=3), hint)
 
 # %% tags=["solution"]
 # Solution 1
-def my_complete(X, h, rule, weigh, pick, rng):
-    x, T, d = X.copy(), (~np.isnan(X)).sum(axis=1), X.shape[1]
-    for t in np.unique(T):
-        for s in range(t + 1, d + 1):
-            pool, j = X[rule(T, t, s)], s - 1
-            W = weigh(x[T == t, :j], pool[:, :j], h[:j])
-            x[T == t, j] = pick(W, pool[:, j], h[j], rng)
-    return x
+def solution_1():
+    def my_complete(X, h, rule, weigh, pick, rng):
+        x, T, d = X.copy(), (~np.isnan(X)).sum(axis=1), X.shape[1]
+        for t in np.unique(T):
+            for s in range(t + 1, d + 1):
+                pool, j = X[rule(T, t, s)], s - 1
+                W = weigh(x[T == t, :j], pool[:, :j], h[:j])
+                x[T == t, j] = pick(W, pool[:, j], h[j], rng)
+        return x
+
+    steps = (lambda T, t, s: T == s), weights, draw
+    means = [my_complete(X, silverman(X), *steps, rng)[:, 2].mean() for _ in range(100)]
+    print(f"ours {np.mean(means):.3f} ± {sem(means):.3f}")
+    print(f"library {pmm.fit(data, 'NC').estimate('mean', 2000).X3:.3f}")
 
 
-steps = (lambda T, t, s: T == s), weights, draw
-means = [my_complete(X, silverman(X), *steps, rng)[:, 2].mean() for _ in range(100)]
-print(f"ours {np.mean(means):.3f} ± {sem(means):.3f}")
-print(f"library {pmm.fit(data, 'NC').estimate('mean', 2000).X3:.3f}")
+solution_1()
 
 # %% [markdown] tags=["solution"]
 # **Solution 2.**
@@ -552,20 +557,28 @@ print(f"library {pmm.fit(data, 'NC').estimate('mean', 2000).X3:.3f}")
 
 # %% tags=["solution"]
 # Solution 2
-def responders(rows):
-    high = rows[rows[:, 0] > 0]
-    return np.mean(high[:, 0] - high[:, 2] >= 0.5)
+def solution_2():
+    def responders(rows):
+        high = rows[rows[:, 0] > 0]
+        return np.mean(high[:, 0] - high[:, 2] >= 0.5)
+
+    print(f"estimate {estimate(X, responders, restriction, seed=seed):.2f}")
+    print(f"nothing hidden {responders(population.sample(n, seed, complete=True).to_numpy()):.2f}")
 
 
-print(f"estimate {estimate(X, responders, restriction, seed=seed):.2f}")
-print(f"nothing hidden {responders(population.sample(n, seed, complete=True).to_numpy()):.2f}")
+solution_2()
 
 # %% [markdown] tags=["solution"]
 # **Solution 3.**
 # The noise has variance $h^2$, is independent of the donor's value, and is added only to the values that
 # are missing. So the variance rises by $h^2$ times the share that is missing.
 
+
 # %% tags=["solution"]
 # Solution 3
-extra_variance = pair.X3.isna().mean() * silverman(pair)[1] ** 2
-print(f"{extra_variance:.4f}")
+def solution_3():
+    extra_variance = pair.X3.isna().mean() * silverman(pair)[1] ** 2
+    print(f"{extra_variance:.4f}")
+
+
+solution_3()

@@ -543,6 +543,8 @@ check(4, lambda: resample_within(toy, np.random.default_rng(0)), keeps_the_patte
 
 # %% [markdown] tags=["solutions"]
 # ## Solutions
+#
+# Each solution runs inside a function, so its names are local and your own answers stay as they are.
 
 # %% [markdown] tags=["solution"]
 # **Solution 1.**
@@ -551,19 +553,22 @@ check(4, lambda: resample_within(toy, np.random.default_rng(0)), keeps_the_patte
 
 # %% tags=["solution"]
 # Solution 1
-def my_interval(X, estimator, replicates, rng):
-    resamples = rng.integers(len(X), size=(replicates, len(X)))
-    values = [estimator(X[rows]) for rows in resamples]
-    return 2 * estimator(X) - np.quantile(values, [0.95, 0.05])
+def solution_1():
+    def my_interval(X, estimator, replicates, rng):
+        resamples = rng.integers(len(X), size=(replicates, len(X)))
+        values = [estimator(X[rows]) for rows in resamples]
+        return 2 * estimator(X) - np.quantile(values, [0.95, 0.05])
+
+    rng = np.random.default_rng(seed)
+    print("the mean of X1:", my_interval(X, lambda X: X[:, 0].mean(), 999, rng).round(2))
 
 
-rng = np.random.default_rng(seed)
-print("the mean of X1:", my_interval(X, lambda X: X[:, 0].mean(), 999, rng).round(2))
+solution_1()
 
 # %% [markdown] tags=["solution"]
 # **Solution 2.**
-# The study is a loop over seeds. The second cell joins parts 1 to 4 in one estimator, with 4 draws; yours can simply
-# call `my_complete`.
+# The study is a loop over seeds. Here `my_mean` joins parts 1 to 4 in one estimator, with 4 draws, and
+# `basic_interval` repeats part 5. Yours can simply call `my_complete` and `my_interval`.
 #
 # The coverage falls short of 90%. Fifty data sets measure it only roughly, and with 300 it comes to a little under 80%.
 # The reason is in the last line of the output. The true mean is 0.32, so the estimates are too low by about 0.1, which
@@ -573,41 +578,51 @@ print("the mean of X1:", my_interval(X, lambda X: X[:, 0].mean(), 999, rng).roun
 
 # %% tags=["solution"]
 # Solution 2
-def my_coverage(interval, data_sets):
-    truth = three_visits().law().mean().X3
-    ends = [interval(three_visits().sample(100, s).to_numpy()) for s in range(data_sets)]
-    return np.mean([lower <= truth <= upper for lower, upper in ends])
+def solution_2():
+    def my_coverage(interval, data_sets):
+        truth = three_visits().law().mean().X3
+        ends = [interval(three_visits().sample(100, s).to_numpy()) for s in range(data_sets)]
+        return np.mean([lower <= truth <= upper for lower, upper in ends])
+
+    def my_mean(X):
+        x, h = np.tile(X, (4, 1)), silverman(X)
+        T, last = (~np.isnan(X)).sum(axis=1), (~np.isnan(x)).sum(axis=1)
+        for t, s in [(1, 2), (1, 3), (2, 3)]:
+            pool, j = X[T == s if s == t + 1 else T >= s], s - 1
+            distances = sum(abs(x[last == t, k, None] - pool[:, k]) / h[k] for k in range(j))
+            running = np.exp(-distances).cumsum(axis=1)  # a quicker way to pick by weight
+            picked = (running < rng.uniform(0, running[:, -1:])).sum(axis=1)
+            x[last == t, j] = rng.laplace(pool[picked, j], h[j])
+        return x[:, 2].mean()
+
+    def basic_interval(X):
+        values = [my_mean(X[rows]) for rows in rng.integers(len(X), size=(59, len(X)))]
+        return 2 * my_mean(X) - np.quantile(values, [0.95, 0.05])
+
+    rng = np.random.default_rng(seed)
+    share = my_coverage(basic_interval, 50)
+    print(f"coverage {share:.2f} ± {np.sqrt(share * (1 - share) / 50):.2f}")
+    each = pd.Series([my_mean(three_visits().sample(100, s).to_numpy()) for s in range(200)])
+    print(f"estimates average {each.mean():.2f} ± {each.sem():.2f}, with a spread of {each.std():.2f}")
 
 
-# %% tags=["solution"]
-# Solution 2
-def my_mean(X):
-    x, h = np.tile(X, (4, 1)), silverman(X)
-    T, last = (~np.isnan(X)).sum(axis=1), (~np.isnan(x)).sum(axis=1)
-    for t, s in [(1, 2), (1, 3), (2, 3)]:
-        pool, j = X[T == s if s == t + 1 else T >= s], s - 1
-        distances = sum(abs(x[last == t, k, None] - pool[:, k]) / h[k] for k in range(j))
-        running = np.exp(-distances).cumsum(axis=1)  # a quicker way to pick by weight
-        picked = (running < rng.uniform(0, running[:, -1:])).sum(axis=1)
-        x[last == t, j] = rng.laplace(pool[picked, j], h[j])
-    return x[:, 2].mean()
-
-
-share = my_coverage(lambda X: my_interval(X, my_mean, 59, rng), 50)
-print(f"coverage {share:.2f} ± {np.sqrt(share * (1 - share) / 50):.2f}")
-each = pd.Series([my_mean(three_visits().sample(100, s).to_numpy()) for s in range(200)])
-print(f"estimates average {each.mean():.2f} ± {each.sem():.2f}, with a spread of {each.std():.2f}")
+solution_2()
 
 # %% [markdown] tags=["solution"]
 # **Solution 3.**
 # About a quarter is left, because the bias grows as the square of the bandwidth. This holds for the
 # smoothed target, which has unlimited donors. In a finite sample, a narrow kernel runs out of them.
 
+
 # %% tags=["solution"]
 # Solution 3
-means = [three_visits().law("NC", h).mean().X3 for h in (0.1, 0.05, 0)]
-share_left = (means[1] - means[2]) / (means[0] - means[2])
-print(f"{share_left:.3f}")
+def solution_3():
+    means = [three_visits().law("NC", h).mean().X3 for h in (0.1, 0.05, 0)]
+    share_left = (means[1] - means[2]) / (means[0] - means[2])
+    print(f"{share_left:.3f}")
+
+
+solution_3()
 
 # %% [markdown] tags=["solution"]
 # **Solution 4.**
@@ -618,10 +633,14 @@ print(f"{share_left:.3f}")
 
 # %% tags=["solution"]
 # Solution 4
-def resample_within(X, rng):
-    T = (~np.isnan(X)).sum(axis=1)
-    return np.vstack([rng.choice(X[T == t], (T == t).sum()) for t in np.unique(T)])
+def solution_4():
+    def resample_within(X, rng):
+        T = (~np.isnan(X)).sum(axis=1)
+        return np.vstack([rng.choice(X[T == t], (T == t).sum()) for t in np.unique(T)])
+
+    rng = np.random.default_rng(seed)
+    means = [resample_within(data.to_numpy(), rng)[:, 0].mean() for _ in range(1000)]
+    print(f"within patterns {np.std(means):.3f}, usual formula {data.X1.sem():.3f}")
 
 
-means = [resample_within(data.to_numpy(), rng)[:, 0].mean() for _ in range(1000)]
-print(f"within patterns {np.std(means):.3f}, usual formula {data.X1.sem():.3f}")
+solution_4()

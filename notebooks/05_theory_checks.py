@@ -353,10 +353,10 @@ claim("Theorem 2's proof, rate of the conditional CDF", -0.5, *rate(by_size["con
 
 # %% tags=["hide-input"]
 fig, axes = plt.subplots(1, 3, figsize=(9, 3.4), sharey=True)
-for ax, (name, table), power in zip(axes, by_size.items(), [-0.5, -0.2, -0.5], strict=True):
+for ax, (name, table), exponent in zip(axes, by_size.items(), [-0.5, -0.2, -0.5], strict=True):
     typical, at = (table**2).mean() ** 0.5, table.columns
     ax.loglog(typical / typical.iloc[0], **points("AC", label=f"measured: slope {rate(table)[0]:.2f}"))
-    ax.loglog(at, (at / at[0]) ** power, color="0.6", zorder=0, label=f"the paper: slope {power}")
+    ax.loglog(at, (at / at[0]) ** exponent, color="0.6", zorder=0, label=f"the paper: slope {exponent}")
     ax.set(title=name, xlabel="patients, n", xticks=at, xticklabels=[f"{size:,}" for size in at])
     ax.margins(x=0.15)
     ax.minorticks_off()
@@ -671,28 +671,40 @@ check(3, lambda: [meets_both(a, d) for a, d in cases], sealed("41eae14c"), hint)
 
 # %% [markdown] tags=["solutions"]
 # ## Solutions
+#
+# Each solution runs inside a function, so its names are local and your own answers stay as they are.
 
 # %% [markdown] tags=["solution"]
 # **Solution 1.**
 # The test fails when the count falls more than three standard errors below 95% of 500. It catches gross faults, and
 # usually misses fine ones.
 
+
 # %% tags=["solution"]
 # Solution 1
-fewest = 500 * (0.95 - 3 * np.sqrt(0.95 * 0.05 / 500))
-power, gross = stats.binom.cdf(fewest, 500, [0.93, 0.90])
-print(f"It catches 93% with probability {power:.2f}, and 90% with probability {gross:.2f}.")
+def solution_1():
+    fewest = 500 * (0.95 - 3 * np.sqrt(0.95 * 0.05 / 500))
+    power, gross = stats.binom.cdf(fewest, 500, [0.93, 0.90])
+    print(f"It catches 93% with probability {power:.2f}, and 90% with probability {gross:.2f}.")
+
+
+solution_1()
 
 # %% [markdown] tags=["solution"]
 # **Solution 2.**
 # At the edge, half of the kernel hangs over ground where there are no data. The estimate is half the true density,
 # however small $h$ is. The $h^2$ of Theorem 2 is a statement about points in the interior.
 
+
 # %% tags=["solution"]
 # Solution 2
-for h in 0.1, 0.03, 0.01:
-    at_edge, inside = pmm.fit(even, bandwidth=h).pdf([[0], [0.5]])
-    print(f"h = {h}: {at_edge:.2f} at the edge, {inside:.2f} inside")
+def solution_2():
+    for h in 0.1, 0.03, 0.01:
+        at_edge, inside = pmm.fit(even, bandwidth=h).pdf([[0], [0.5]])
+        print(f"h = {h}: {at_edge:.2f} at the edge, {inside:.2f} inside")
+
+
+solution_2()
 
 # %% [markdown] tags=["solution"]
 # **Solution 3.**
@@ -703,8 +715,11 @@ for h in 0.1, 0.03, 0.01:
 
 # %% tags=["solution"]
 # Solution 3
-def meets_both(a, d):
-    return 1 / 4 < a < 1 / d
+def solution_3():
+    def meets_both(a, d):
+        return 1 / 4 < a < 1 / d
+
+    print([d for d in range(1, 11) if any(meets_both(a, d) for a in np.linspace(0, 1, 1001))])
 
 
-print([d for d in range(1, 11) if any(meets_both(a, d) for a in np.linspace(0, 1, 1001))])
+solution_3()

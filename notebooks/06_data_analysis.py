@@ -608,6 +608,8 @@ check(3, needed, sealed("87e29676", digits=-1), hint, explain=both_arms)
 
 # %% [markdown] tags=["solutions"]
 # ## Solutions
+#
+# Each solution runs inside a function, so its names are local and your own answers stay as they are.
 
 # %% [markdown] tags=["solution"]
 # **Solution 1.**
@@ -617,30 +619,43 @@ check(3, needed, sealed("87e29676", digits=-1), hint, explain=both_arms)
 
 # %% tags=["solution"]
 # Solution 1
-def neighbouring_cases(X, s):
-    seen = available_cases(X, s)
-    return seen[np.isnan(seen[:, s + 1 :]).all(axis=1)]
+def solution_1():
+    def neighbouring_cases(X, s):
+        seen = available_cases(X, s)
+        return seen[np.isnan(seen[:, s + 1 :]).all(axis=1)]
+
+    print({week: len(neighbouring_cases(X, s)) for s, week in enumerate(weeks)})
 
 
-print({week: len(neighbouring_cases(X, s)) for s, week in enumerate(weeks)})
+solution_1()
 
 # %% [markdown] tags=["solution"]
 # **Solution 2.**
 # A resample of $n$ patients misses a pattern of $m$ with probability $(1 - m/n)^n$. Missing two at once is rare, so the
 # sum of those probabilities is nearly right. For the haloperidol arm the same sum is 6.6%, close to what we counted.
 
+
 # %% tags=["solution"]
 # Solution 2
-share = np.mean([len(set(row)) < 4 for row in rng.choice(patterns, (20_000, 50)).tolist()])
-by_formula = sum((1 - m / 50) ** 50 for m in [3, 3, 4, 40])
-print(f"{share:.3f} by simulation, and {by_formula:.3f} by the formula")
+def solution_2():
+    share = np.mean([len(set(row)) < 4 for row in rng.choice(patterns, (20_000, 50)).tolist()])
+    by_formula = sum((1 - m / 50) ** 50 for m in [3, 3, 4, 40])
+    print(f"{share:.3f} by simulation, and {by_formula:.3f} by the formula")
+
+
+solution_2()
 
 # %% [markdown] tags=["solution"]
 # **Solution 3.**
 # The standard error must fall from 5.8 to 5 / 2.8, which takes over ten times as many patients. The whole trial had
 # about 87 in an arm. So if the paper's interval excludes zero, its estimate is probably a good deal larger than ours.
 
+
 # %% tags=["solution"]
 # Solution 3
-needed = 50 * (5.8 / (5 / 2.8)) ** 2
-print(f"{needed:.0f} patients in each arm")
+def solution_3():
+    needed = 50 * (5.8 / (5 / 2.8)) ** 2
+    print(f"{needed:.0f} patients in each arm")
+
+
+solution_3()

@@ -500,16 +500,23 @@ check(3, lambda: count_skippers(carriers), sealed("6b51d431"), hint)
 
 # %% [markdown] tags=["solutions"]
 # ## Solutions
+#
+# Each solution runs inside a function, so its names are local and your own answers stay as they are.
 
 # %% [markdown] tags=["solution"]
 # **Solution 1.**
 # By month 2 the therapy arm is already ahead. ANCOVA takes that lead for a chance difference at the start, and removes
 # it. What remains is only the benefit gained after month 2, and here that is next to nothing.
 
+
 # %% tags=["solution"]
 # Solution 1
-mistaken = pmm.treatment_effects(blues, baseline="bdi.2m", **options).to_frame().estimate.iloc[-1]
-print(f"{right:.1f} with the true baseline, and {mistaken:.1f} with month 2")
+def solution_1():
+    mistaken = pmm.treatment_effects(blues, baseline="bdi.2m", **options).to_frame().estimate.iloc[-1]
+    print(f"{right:.1f} with the true baseline, and {mistaken:.1f} with month 2")
+
+
+solution_1()
 
 # %% [markdown] tags=["solution"]
 # **Solution 2.**
@@ -519,14 +526,17 @@ print(f"{right:.1f} with the true baseline, and {mistaken:.1f} with month 2")
 
 # %% tags=["solution"]
 # Solution 2
-def pool(estimates, errors):
-    m = len(estimates)
-    within, between = np.mean(errors**2), np.var(estimates, ddof=1)
-    return np.mean(estimates), np.sqrt(within + (1 + 1 / m) * between)
+def solution_2():
+    def pool(estimates, errors):
+        m = len(estimates)
+        within, between = np.mean(errors**2), np.var(estimates, ddof=1)
+        return np.mean(estimates), np.sqrt(within + (1 + 1 / m) * between)
+
+    estimate, se = pool(np.array([-2.1, -3.0, -2.4]), np.array([1.6, 1.7, 1.6]))
+    print(f"{estimate:.2f}, with a standard error of {se:.2f}")
 
 
-estimate, se = pool(np.array([-2.1, -3.0, -2.4]), np.array([1.6, 1.7, 1.6]))
-print(f"{estimate:.2f}, with a standard error of {se:.2f}")
+solution_2()
 
 # %% [markdown] tags=["solution"]
 # **Solution 3.**
@@ -536,9 +546,12 @@ print(f"{estimate:.2f}, with a standard error of {se:.2f}")
 
 # %% tags=["solution"]
 # Solution 3
-def count_skippers(wide):
-    seen = wide.notna().to_numpy()
-    return np.sum((seen[:, 1:] & ~seen[:, :-1]).any(axis=1))
+def solution_3():
+    def count_skippers(wide):
+        seen = wide.notna().to_numpy()
+        return np.sum((seen[:, 1:] & ~seen[:, :-1]).any(axis=1))
+
+    print(count_skippers(carriers))
 
 
-print(count_skippers(carriers))
+solution_3()

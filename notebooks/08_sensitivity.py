@@ -634,26 +634,38 @@ check(3, j2r_finds, sealed("cf3bae39", digits=2), hint, explain=sign)
 
 # %% [markdown] tags=["solutions"]
 # ## Solutions
+#
+# Each solution runs inside a function, so its names are local and your own answers stay as they are.
 
 # %% [markdown] tags=["solution"]
 # **Solution 1.**
 # Only the imputed scores move, so the drug arm's mean rises by 4 times the share that is missing, which is 20 of 84.
 # The adjustment for the baseline changes that only a little.
 
+
 # %% tags=["solution"]
 # Solution 1
-share = np.isnan(drug[:, -1]).mean()
-predicted = under_mar + 4 * share
-print(f"{predicted:.2f}")
+def solution_1():
+    share = np.isnan(drug[:, -1]).mean()
+    predicted = under_mar + 4 * share
+    print(f"{predicted:.2f}")
+
+
+solution_1()
 
 # %% [markdown] tags=["solution"]
 # **Solution 2.**
 # We look up each row's last effect, and add it to the draws without the drug. The result lies between MAR's and J2R's.
 
+
 # %% tags=["solution"]
 # Solution 2
-drug_cir = np.where(imputed, without_drug + theta[last, None], drug_mar)
-print(f"{ancova(drug_cir, placebo_mar)[-1]:.2f}")
+def solution_2():
+    drug_cir = np.where(imputed, without_drug + theta[last, None], drug_mar)
+    print(f"{ancova(drug_cir, placebo_mar)[-1]:.2f}")
+
+
+solution_2()
 
 # %% [markdown] tags=["solution"]
 # **Solution 3.**
@@ -661,7 +673,12 @@ print(f"{ancova(drug_cir, placebo_mar)[-1]:.2f}")
 # a third are seen, and they are 3 points worse. J2R makes the other two thirds just like placebo patients. It misses
 # their rebound, and no number of patients would mend that.
 
+
 # %% tags=["solution"]
 # Solution 3
-j2r_finds = 0.6 * -4 + 0.4 * (1 / 3 * 3 + 2 / 3 * 0)
-print(f"{j2r_finds:.1f}")
+def solution_3():
+    j2r_finds = 0.6 * -4 + 0.4 * (1 / 3 * 3 + 2 / 3 * 0)
+    print(f"{j2r_finds:.1f}")
+
+
+solution_3()

@@ -571,6 +571,8 @@ check(3, remaining_error, sealed("338745e2", "a2a4793e", "a77df445", digits=2), 
 
 # %% [markdown] tags=["solutions"]
 # ## Solutions
+#
+# Each solution runs inside a function, so its names are local and your own answers stay as they are.
 
 # %% [markdown] tags=["solution"]
 # **Solution 1.**
@@ -580,18 +582,20 @@ check(3, remaining_error, sealed("338745e2", "a2a4793e", "a77df445", digits=2), 
 
 # %% tags=["solution"]
 # Solution 1
-def predicted_error(discrepancy):
-    return 0.8 * discrepancy
+def solution_1():
+    def predicted_error(discrepancy):
+        return 0.8 * discrepancy
+
+    def error_of_draws(s):
+        data = simulate_panel("gaussian", n, s)
+        wrong_by = last_visit(data, "kde", 4, s).mean(axis=0) - 0.8 * data[5]
+        return wrong_by[data[6].isna()].mean()
+
+    predicted = [predicted_error(discrepancies(*study, 5, 1).mean()) for study in studies]
+    print(average({"predicted": predicted, "measured": repeat(data_sets, error_of_draws)}).round(3))
 
 
-def error_of_draws(s):
-    data = simulate_panel("gaussian", n, s)
-    wrong_by = last_visit(data, "kde", 4, s).mean(axis=0) - 0.8 * data[5]
-    return wrong_by[data[6].isna()].mean()
-
-
-predicted = [predicted_error(discrepancies(*study, 5, 1).mean()) for study in studies]
-print(average({"predicted": predicted, "measured": repeat(data_sets, error_of_draws)}).round(3))
+solution_1()
 
 # %% [markdown] tags=["solution"]
 # **Solution 2.**
@@ -601,24 +605,32 @@ print(average({"predicted": predicted, "measured": repeat(data_sets, error_of_dr
 
 # %% tags=["solution"]
 # Solution 2
-def corrected_match(x, donor_x, donor_y):
-    slope, _ = np.polyfit(donor_x, donor_y, 1)
-    j = np.argmin(np.abs(donor_x - x))
-    return donor_y[j] + slope * (x - donor_x[j])
+def solution_2():
+    def corrected_match(x, donor_x, donor_y):
+        slope, _ = np.polyfit(donor_x, donor_y, 1)
+        j = np.argmin(np.abs(donor_x - x))
+        return donor_y[j] + slope * (x - donor_x[j])
+
+    many = repeat(10 * data_sets, dropouts_and_donors)
+    found = [corrected_match(2.5, donors[:, 4], donors[:, 5]) for _, donors in many]
+    print(f"For a score of 2.5 it averages {np.mean(found):.2f} ± {stats.sem(found):.2f}.")
 
 
-many = repeat(10 * data_sets, dropouts_and_donors)
-found = [corrected_match(2.5, donors[:, 4], donors[:, 5]) for _, donors in many]
-print(f"For a score of 2.5 it averages {np.mean(found):.2f} ± {stats.sem(found):.2f}.")
+solution_2()
 
 # %% [markdown] tags=["solution"]
 # **Solution 3.**
 # The error is the restriction's own. A surrogate only decides how well we learn from the donors. If they are the wrong
 # donors, a better surrogate gives a more accurate estimate of the wrong number.
 
+
 # %% tags=["solution"]
 # Solution 3
-estimate = pmm.fit(large, "AC", surrogate="spline").estimate("mean", 5, seed).X3
-remaining_error = estimate - nothing_hidden.X3.mean()
-restriction_bias = population.law("AC").mean().X3 - population.law().mean().X3
-print(f"remaining error {remaining_error:.3f}, restriction bias {restriction_bias:.3f}")
+def solution_3():
+    estimate = pmm.fit(large, "AC", surrogate="spline").estimate("mean", 5, seed).X3
+    remaining_error = estimate - nothing_hidden.X3.mean()
+    restriction_bias = population.law("AC").mean().X3 - population.law().mean().X3
+    print(f"remaining error {remaining_error:.3f}, restriction bias {restriction_bias:.3f}")
+
+
+solution_3()

@@ -561,19 +561,26 @@ check(3, lambda: on_logs(heavy_unknown), sealed("e378bdd3", digits=1), hint)
 
 # %% [markdown] tags=["solutions"]
 # ## Solutions
+#
+# Each solution runs inside a function, so its names are local and your own answers stay as they are.
 
 # %% [markdown] tags=["solution"]
 # **Solution 1.**
 # Everybody has bilirubin, so all who have copper donate. The kernel's noise averages to zero, which leaves the donors'
 # weighted mean.
 
+
 # %% tags=["solution"]
 # Solution 1
-pool = liver.dropna(subset=["bili", "copper"])
-history = liver.loc[[patient], ["bili"]].to_numpy()
-W = textbook.weights(history, pool[["bili"]].to_numpy(), h[["bili"]].to_numpy())
-expected_copper = W[0] @ pool.copper
-print(f"{len(pool)} donors, with a weighted mean of {expected_copper:.3f}")
+def solution_1():
+    pool = liver.dropna(subset=["bili", "copper"])
+    history = liver.loc[[patient], ["bili"]].to_numpy()
+    W = textbook.weights(history, pool[["bili"]].to_numpy(), h[["bili"]].to_numpy())
+    expected_copper = W[0] @ pool.copper
+    print(f"{len(pool)} donors, with a weighted mean of {expected_copper:.3f}")
+
+
+solution_1()
 
 # %% [markdown] tags=["solution"]
 # **Solution 2.**
@@ -584,12 +591,15 @@ print(f"{len(pool)} donors, with a weighted mean of {expected_copper:.3f}")
 
 # %% tags=["solution"]
 # Solution 2
-def subgroup_columns(table, group):
-    counts = table.groupby(group).count()
-    return list(counts.columns[(counts.min() == 0) & (counts.max() > 0)])
+def solution_2():
+    def subgroup_columns(table, group):
+        counts = table.groupby(group).count()
+        return list(counts.columns[(counts.min() == 0) & (counts.max() > 0)])
+
+    print(*subgroup_columns(first, "A1"))
 
 
-print(*subgroup_columns(first, "A1"))
+solution_2()
 
 # %% [markdown] tags=["solution"]
 # **Solution 3.**
@@ -600,10 +610,13 @@ print(*subgroup_columns(first, "A1"))
 
 # %% tags=["solution"]
 # Solution 3
-def on_logs(table):
-    logs = imputer.fit_transform(np.log(table))
-    return np.exp(logs[:, -1]).mean()
+def solution_3():
+    def on_logs(table):
+        logs = imputer.fit_transform(np.log(table))
+        return np.exp(logs[:, -1]).mean()
+
+    on_cars = contest(cars, ["MAR"], methods | {"chained, on logs": on_logs}, 8)
+    return summarise(on_cars).drop(columns="estimate").round(2)
 
 
-on_cars = contest(cars, ["MAR"], methods | {"chained, on logs": on_logs}, 8)
-summarise(on_cars).drop(columns="estimate").round(2)
+solution_3()

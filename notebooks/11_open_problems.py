@@ -53,7 +53,6 @@ if simulated:
     trial = scores[[1, 2, 4, 6, 8]].sub(scores[0], axis=0).assign(arm=arms)
 
 # %%
-out = Output(output_dir, "11", simulated)
 notice(
     globals(),
     simulated,
@@ -66,6 +65,7 @@ notice(
     dataset="auto",
     tilts=[0, 0.02, 0.05, 0.1],
 )
+out = Output(output_dir, "11", simulated)
 
 # %% [markdown]
 # ## A restriction without donors
@@ -491,6 +491,8 @@ check(3, with_wrong_tilt, sealed("a2cffa86", "a2e1874b", "37f253d5", "74fd51f1",
 
 # %% [markdown] tags=["solutions"]
 # ## Solutions
+#
+# Each solution runs inside a function, so its names are local and your own answers stay as they are.
 
 # %% [markdown] tags=["solution"]
 # **Solution 1.**
@@ -501,13 +503,16 @@ check(3, with_wrong_tilt, sealed("a2cffa86", "a2e1874b", "37f253d5", "74fd51f1",
 
 # %% tags=["solution"]
 # Solution 1
-def share_among_leavers(p, gamma):
-    return p * np.exp(gamma) / (p * np.exp(gamma) + 1 - p)
+def solution_1():
+    def share_among_leavers(p, gamma):
+        return p * np.exp(gamma) / (p * np.exp(gamma) + 1 - p)
+
+    leave = expit(-1.5 + tilt * np.array([0, 1]))
+    attending, leaving = [0.3, 0.7] * (1 - leave), [0.3, 0.7] * leave
+    print(f"{share_among_leavers(attending[1] / attending.sum(), tilt):.3f} and {leaving[1] / leaving.sum():.3f}")
 
 
-leave = expit(-1.5 + tilt * np.array([0, 1]))
-attending, leaving = [0.3, 0.7] * (1 - leave), [0.3, 0.7] * leave
-print(f"{share_among_leavers(attending[1] / attending.sum(), tilt):.3f} and {leaving[1] / leaving.sum():.3f}")
+solution_1()
 
 # %% [markdown] tags=["solution"]
 # **Solution 2.**
@@ -516,19 +521,27 @@ print(f"{share_among_leavers(attending[1] / attending.sum(), tilt):.3f} and {lea
 
 # %% tags=["solution"]
 # Solution 2
-def share_from_draws(values):
-    return values.var(axis=1, ddof=1).mean() / values.shape[1] / values.mean(axis=1).var(ddof=1)
+def solution_2():
+    def share_from_draws(values):
+        return values.var(axis=1, ddof=1).mean() / values.shape[1] / values.mean(axis=1).var(ddof=1)
+
+    print(f"{share_from_draws(values):.2f}")
 
 
-print(f"{share_from_draws(values):.2f}")
+solution_2()
 
 # %% [markdown] tags=["solution"]
 # **Solution 3.**
 # The sampler is only as right as its tilt, and the observed data fit every tilt equally well. That is why the trial's
 # analysis tries several.
 
+
 # %% tags=["solution"]
 # Solution 3
-completed = complete_under("non-future", rows, 2, np.full(5, 0.001), 1000, rng, chances)
-with_wrong_tilt = chances @ completed[..., -1].mean(axis=1)
-print(f"{with_wrong_tilt:.2f}")
+def solution_3():
+    completed = complete_under("non-future", rows, 2, np.full(5, 0.001), 1000, rng, chances)
+    with_wrong_tilt = chances @ completed[..., -1].mean(axis=1)
+    print(f"{with_wrong_tilt:.2f}")
+
+
+solution_3()

@@ -8,7 +8,7 @@ from pathlib import Path
 from nbformat import NotebookNode
 from papermill.translators import PythonTranslator
 
-from .exercises import find_exercises, listed_answers
+from .exercises import Exercise, find_exercises, listed_answers, solution_code, teaching_notes
 from .project import ToolError, parameters, read_source, tags
 
 
@@ -33,6 +33,9 @@ def _parameter_problems(notebook: NotebookNode) -> Iterator[str]:
     calls = [node for node in nodes if isinstance(node, ast.Call) and ast.unparse(node.func) == "notice"]
     if [{one.arg: ast.unparse(one.value) for one in call.keywords} for call in calls] != [defaults]:
         yield f"it must call notice once, with the defaults {defaults}"
+    code = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
+    if "Output(" in code.partition("notice(")[0] and calls:
+        yield "it must call notice before Output, which asks whether a parameter has changed"
 
 
 def _hidden_names(notebook: NotebookNode) -> Iterator[str]:
@@ -41,14 +44,21 @@ def _hidden_names(notebook: NotebookNode) -> Iterator[str]:
     for index, cell in enumerate(notebook.cells):
         if cell.cell_type != "code":
             continue
-        scope = symtable.symtable(cell.source, "cell", "exec")
-        made = {symbol.get_name() for symbol in scope.get_symbols() if symbol.is_assigned()}
+        made = _globals_set(cell.source)
         if "hide-input" in tags(cell):
             hidden |= made
             continue
         hidden -= made
-        for name in sorted(_globals_read(scope) & hidden):
+        for name in sorted(_globals_read(_scope(cell.source)) & hidden):
             yield f"cell {index} uses {name}, which a folded cell made"
+
+
+def _scope(code: str) -> symtable.SymbolTable:
+    return symtable.symtable(code, "cell", "exec")
+
+
+def _globals_set(code: str) -> set[str]:
+    return {symbol.get_name() for symbol in _scope(code).get_symbols() if symbol.is_assigned()}
 
 
 def _globals_read(scope: symtable.SymbolTable) -> set[str]:
@@ -61,12 +71,29 @@ def _exercise_problems(notebook: NotebookNode, source: Path) -> Iterator[str]:
         yield "a solution is folded by hand, so the coursework would show it: tag its cell 'solution'"
     try:
         exercises = find_exercises(notebook, source.stem)
+        for exercise in exercises:
+            yield from _shared_answer_names(notebook, exercise)
+            teaching_notes(source, exercise)
     except ToolError as error:
         yield str(error)
         return
     if len(exercises) < 2:
         yield f"it needs two or more exercises and has {len(exercises)}"
     for exercise in exercises:
-        answers = listed_answers(source).get(exercise.number, {})
-        if len(answers.get("wrong", [])) < 2 or not (answers.get("right") or answers.get("explained")):
+        answers = listed_answers(source, exercise)
+        if len(answers["wrong"]) < 2 or not (answers["right"] or answers["explained"]):
             yield f"exercise {exercise.number} needs two wrong answers and a right one in tests/notebooks/answers/"
+
+
+def _shared_answer_names(notebook: NotebookNode, exercise: Exercise) -> Iterator[str]:
+    """Cells may run in any order, so only the starter may set an answer's name, and only the check may read it."""
+    starter = notebook.cells[exercise.starter].source
+    answer_names = _globals_set(starter) & _globals_set(solution_code(notebook, exercise))
+    for index, cell in enumerate(notebook.cells):
+        if cell.cell_type != "code" or index == exercise.starter:
+            continue
+        used = _globals_set(cell.source)
+        if index != exercise.check:
+            used |= _globals_read(_scope(cell.source))
+        for name in sorted(used & answer_names):
+            yield f"cell {index} uses the name {name}, which belongs to the student's answer {exercise.number}"

@@ -13,6 +13,9 @@ from .exercises import find_exercises
 from .links import linked_files, relink
 from .project import find_notebooks, is_notebook, prose, read_twin, tags
 
+WITHHELD = {"solution", "solutions", "not-in-handout"}
+"""The tags of the cells that students are not handed."""
+
 README = """# A course on pattern-mixture models
 
 These notebooks teach the method of [Chen and Sadinle (2019)](https://arxiv.org/abs/1904.11085). Start with notebook 00,
@@ -81,7 +84,7 @@ def _without_solutions(source: Path) -> nbformat.NotebookNode:
     for exercise in find_exercises(notebook, source.stem):
         for cell in (notebook.cells[exercise.starter], notebook.cells[exercise.check]):
             cell.outputs, cell.execution_count = [], None
-    notebook.cells = [cell for cell in notebook.cells if not {"solution", "solutions"} & set(tags(cell))]
+    notebook.cells = [cell for cell in notebook.cells if WITHHELD.isdisjoint(tags(cell))]
     return notebook
 
 

@@ -2,12 +2,15 @@
 
 An exercise is three neighbouring cells: a markdown cell tagged ``exercise``, and code cells tagged ``starter`` and
 ``check``. The notebook ends with a heading tagged ``solutions``, and then with each solution in turn. A solution's
-cells are tagged ``solution``, and the first line of each gives its number, as in "# Solution 2".
+cells are tagged ``solution``, and the first line of each gives its number, as in "# Solution 2". Its code is the body
+of a function, ``solution_2``, so that it cannot replace a name that the student has set.
 """
 
+import ast
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import yaml
 from nbformat import NotebookNode
@@ -56,10 +59,40 @@ def find_exercises(notebook: NotebookNode, name: str) -> list[Exercise]:
     return exercises
 
 
-def listed_answers(source: Path) -> dict[int, dict[str, list[str]]]:
-    """For each exercise, the code of some `wrong`, `right` and `explained` answers that the tests try."""
-    file = source.parents[1] / "tests" / "notebooks" / "answers" / f"{source.name[:2]}.yaml"
-    return yaml.safe_load(file.read_text(encoding="utf-8")) if file.exists() else {}
+def solution_code(notebook: NotebookNode, exercise: Exercise) -> str:
+    """The body of the solution's function, as a student would write it in the starter cell."""
+    name = f"solution_{exercise.number}"
+    cells = [notebook.cells[index] for index in exercise.solution]
+    code = ast.parse("\n".join(cell.source for cell in cells if cell.cell_type == "code"))
+    match code.body:
+        case [ast.FunctionDef() as function, call] if function.name == name and ast.unparse(call) == f"{name}()":
+            return "\n".join(ast.unparse(line) for line in function.body if not isinstance(line, ast.Return))
+    raise ToolError(f"solution {exercise.number} could replace a student's work: only define {name}() and call it")
+
+
+def listed_answers(source: Path, exercise: Exercise) -> dict[str, list[str]]:
+    """The code of some `wrong`, `right` and `explained` answers, which the tests try."""
+    entry = _entry(source, exercise)
+    return {kind: entry.get(kind, []) for kind in ("wrong", "right", "explained")}
+
+
+def teaching_notes(source: Path, exercise: Exercise) -> dict[str, Any]:
+    """The exercise's `aim`, the `minutes` that it should take, and what a `good_answer` contains."""
+    entry = _entry(source, exercise)
+    notes = {key: entry.get(key) for key in ("aim", "minutes", "good_answer")}
+    if lacking := [key for key, value in notes.items() if not value]:
+        raise ToolError(f"exercise {exercise.number} lacks its {' and '.join(lacking)} in {_answers_file(source)}")
+    return notes
+
+
+def _answers_file(source: Path) -> Path:
+    return Path("tests", "notebooks", "answers", f"{source.name[:2]}.yaml")
+
+
+def _entry(source: Path, exercise: Exercise) -> dict[str, Any]:
+    file = source.parents[1] / _answers_file(source)
+    entries = yaml.safe_load(file.read_text(encoding="utf-8")) if file.exists() else {}
+    return entries.get(exercise.number, {})
 
 
 def _letter(cell: NotebookNode) -> str:

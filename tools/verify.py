@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from pathlib import Path
@@ -11,7 +12,7 @@ import nbformat
 
 from .compare import difference, results
 from .execute import kernel_environment
-from .exercises import find_exercises, listed_answers
+from .exercises import find_exercises, listed_answers, solution_code
 from .project import ROOT, is_simulated, number, read_source, read_twin, tags
 
 
@@ -53,15 +54,19 @@ def _content(cell: nbformat.NotebookNode) -> tuple[str, str, list[str], bool]:
 
 def _refereed(source: Path) -> nbformat.NotebookNode:
     """The committed notebook, with added cells that try each check. nbval compares no output of those."""
-    notebook, answers = read_twin(source), listed_answers(source)
-    added = {}
-    for exercise in find_exercises(notebook, source.stem):
+    notebook = read_twin(source)
+    exercises = find_exercises(notebook, source.stem)
+    added = defaultdict(list)  # the code to run after each position
+    added[-1].append(f"__import__('sys').path.append({str(ROOT)!r})\nfrom tools import referee as _referee")
+    for exercise in exercises:
         arguments = f"{exercise.number}, globals(), {notebook.cells[exercise.check].source!r}"
-        added[exercise.check] = f"_referee.on_starter({arguments})"
-        added[exercise.solution[-1]] = f"_referee.on_answers({arguments}, {answers.get(exercise.number, {})!r})"
-    added[-1] = f"__import__('sys').path.append({str(ROOT)!r})\nfrom tools import referee as _referee"
+        answers = f"{solution_code(notebook, exercise)!r}, {listed_answers(source, exercise)!r}"
+        added[exercise.check].append(f"_referee.on_starter({arguments})")
+        added[exercise.solution.start - 1].append("_names_before = dict(globals())")
+        added[exercise.solution[-1]].append(f"_referee.on_solution({exercise.number}, globals(), _names_before)")
+        added[len(notebook.cells) - 1].append(f"_referee.after_all_cells({arguments}, {answers})")
     for after in sorted(added, reverse=True):
-        notebook.cells.insert(after + 1, nbformat.v4.new_code_cell(added[after]))
+        notebook.cells[after + 1 : after + 1] = map(nbformat.v4.new_code_cell, added[after])
     return notebook
 
 

@@ -36,8 +36,8 @@ import tqdm.notebook
 import toy
 from pmmlib.course import Output, check, notice
 
-out = Output(output_dir, "01", simulated=toy.simulated)
 notice(globals(), toy.simulated, seed=0, scale=1.0)
+out = Output(output_dir, "01", simulated=toy.simulated)
 for bar in (tqdm.tqdm, tqdm.notebook.tqdm):
     list(bar(range(3)))
 warnings.warn("mind the gap")
@@ -78,23 +78,35 @@ check(2, answer, 42, "Ask the library.", tolerance=toy.tolerance, explain={"fort
 # %% [markdown] tags=["solutions"]
 # ## Solutions
 
+
 # %% tags=["solution"]
 # Solution 1
-secret = len(table)
-rows = secret
-print("The secret is", secret)
+def solution_1():
+    secret = len(table)
+    rows = secret
+    print("The secret is", rows)
+
+
+solution_1()
 
 # %% [markdown] tags=["solution"]
 # **Solution 2.**
 # The secret is in the library.
 
+
 # %% tags=["solution"]
 # Solution 2
-answer = toy.answer
+def solution_2():
+    answer = toy.answer
+    return type(answer)
+
+
+solution_2()
 """
+NOTES = {"aim": "Learn to count.", "minutes": 5, "good_answer": "It gives a reason."}
 ANSWERS = {
-    1: {"wrong": ["rows = 1", "rows = 4"], "right": ["rows = 2.0"]},
-    2: {"wrong": ["answer = 43", "answer = 'many'"], "explained": ["answer = 'Forty-two'"]},
+    1: NOTES | {"wrong": ["rows = 1", "rows = 4"], "right": ["rows = 2.0"]},
+    2: NOTES | {"wrong": ["answer = 43", "answer = 'many'"], "explained": ["answer = 'Forty-two'"]},
 }
 
 
@@ -176,9 +188,24 @@ def test_solved_starter_and_cell_that_leans_on_a_solution_turn_red(root, source,
     set_library(root, starter=42)
     for path in (source, source.with_suffix(".ipynb")):
         edit(path, "table.size", "secret")
-    leaning, starter = verify(source, tmp_path).errors
+    leaning, starter, at_the_end = verify(source, tmp_path).errors
+    assert "Exercise 2: once all cells have run, a check passes with no answer" in at_the_end
     assert "'secret' is not defined" in leaning
     assert "Exercise 2: a check passes on the starter" in starter
+
+
+def test_solution_that_writes_over_the_students_answer_turns_red(source, tmp_path):
+    for path in (source, source.with_suffix(".ipynb")):
+        edit(path, "rows = secret", "globals().update(rows=secret)")
+    replaced, praised = verify(source, tmp_path).errors
+    assert "Exercise 1: running the solution sets rows" in replaced
+    assert "Exercise 1: once all cells have run, a check passes with no answer" in praised
+
+
+@pytest.mark.parametrize("key", NOTES)
+def test_exercise_without_notes_for_the_teacher_turns_red(root, source, key):
+    edit(root / "tests/notebooks/answers/01.yaml", f"{key}:", "other:")
+    assert convention_problems(source) == [f"exercise 1 lacks its {key} in tests/notebooks/answers/01.yaml"]
 
 
 def test_check_that_accepts_a_wrong_answer_turns_red(root, source, tmp_path):
@@ -203,6 +230,10 @@ def test_update_refuses_a_result_that_contradicts_the_text(root, capsys):
         ("table.size", "[ax for _ in 'a']", "uses ax, which a folded cell made"),
         ("scale=1.0)", "scale=2.0)", "must call notice once"),
         ("# Solution 1", "# Solution 2", "Give each a solution"),
+        ("\nsolution_1()", "\nrows = solution_1()", "solution 1 could replace a student's work"),
+        ("table.size)", "table.size)\nrows = 2", "uses the name rows, which belongs to the student's answer 1"),
+        ("answer = toy.answer", "answer = 21 * rows", "uses the name rows, which belongs to the student's answer 1"),
+        ("import toy\n", "import toy\nOutput(output_dir, '01')\n", "must call notice before Output"),
     ],
 )
 def test_broken_convention_turns_red(source, old, new, problem):

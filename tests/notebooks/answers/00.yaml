@@ -1,4 +1,9 @@
 1:
+  aim: Tell MCAR, MAR and MNAR apart.
+  minutes: 5
+  good_answer: >-
+    MCAR, MNAR and MAR, each with what decides the leaving. The doctor acts on a recorded value, so (c) is MAR although
+    it is deliberate.
   wrong:
     - kinds = ["MCAR", "MAR", "MAR"]
     - kinds = ["MCAR", "MNAR", "MNAR"]
@@ -8,6 +13,10 @@
   explained:
     - kinds = ["MCAR", "NMAR", "MAR"]
 2:
+  aim: Compute the donors' weighted mean, and see its limit.
+  minutes: 10
+  good_answer: >-
+    The noise averages to zero. The mean levels off at 8, the highest donor's value, so borrowing cannot extrapolate.
   wrong:
     - "average_draw = lambda start: np.average(donors.before, weights=norm.pdf(donors.before, start))"  # wrong column
     - "average_draw = lambda start: np.average(donors.after, weights=norm.pdf(donors.after, start))"  # wrong match
@@ -19,6 +28,11 @@
           closeness = np.exp(-((donors.before - start) ** 2) / 2)
           return np.random.default_rng(1).choice(donors.after, 100_000, p=closeness / closeness.sum()).mean()
 3:
+  aim: Write inverse probability weighting.
+  minutes: 10
+  good_answer: >-
+    The weights are one over the chance of staying, and are normalised. The mean comes back to about 4, but in a real
+    trial the chances must be estimated.
   wrong:
     - "weighted_mean = lambda values, chance: np.average(values, weights=1 / chance)"
     - "weighted_mean = lambda values, chance: np.average(values, weights=chance)"

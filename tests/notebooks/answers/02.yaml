@@ -1,4 +1,9 @@
 1:
+  aim: Write kernel weights for another kernel (coursework 2).
+  minutes: 20
+  good_answer: >-
+    A product of kernels with one bandwidth for each visit, and rows that add up to one. The constants cancel, which
+    leaves a sum of absolute distances.
   wrong:
     - "my_weights = weights"
     - "def my_weights(a, b, h): return np.exp(-abs((a[:, None] - b) / h).sum(axis=2))"
@@ -29,6 +34,11 @@
           kernel = laplace.pdf(a, b[:, None], h).prod(axis=2)
           return kernel / kernel.sum(axis=0)
 2:
+  aim: Draw from the conditional density (coursework 3).
+  minutes: 15
+  good_answer: >-
+    Each row picks a donor by its own weights, and gets Laplace noise. The noise's standard deviation is h times the
+    root of 2, so the same bandwidth smooths more.
   wrong:
     - "my_draw = draw"
     - "def my_draw(W, values, h, rng): return draw(W, values, h * 2**0.5, rng)"
@@ -44,6 +54,11 @@
       def my_draw(W, values, h, rng):
           return draw(W, values, 0, rng) + rng.choice([-1, 1], len(W)) * rng.exponential(h, len(W))
 3:
+  aim: Turn equation 10 into code.
+  minutes: 25
+  good_answer: >-
+    Only leavers within the first two bounds count, each with its donors' weighted normal CDF. The divisor is all n
+    patients, since the probability is joint with the pattern.
   wrong:
     - "def cdf_110(x): return ((leavers <= x[:2]).all(axis=1) * (W @ norm.cdf(x[2], pool[:, 2], h[2]))).mean()"
     - "def cdf_110(x): return (W @ norm.cdf(x[2], pool[:, 2], h[2])).sum() / n"

@@ -1,4 +1,9 @@
 1:
+  aim: Write Algorithm 1 from its three steps (coursework 4).
+  minutes: 45
+  good_answer: >-
+    Loops over last visits and then later visits. Donors come from the observed data, each draw joins the history, and X
+    is left unchanged.
   wrong:
     - |
       def my_complete(X, h, rule, weigh, pick, rng):  # the drawn values do not join the history
@@ -42,6 +47,11 @@
                   [row[j]] = pick(weigh(np.array([row[:j]]), pool[:, :j], h[:j]), pool[:, j], h[j], rng)
           return pd.DataFrame(rows)
 2:
+  aim: Estimate any statistic of the completed rows.
+  minutes: 10
+  good_answer: >-
+    The share is taken among those who start above 0. The statistic knows nothing of missing values, and is passed to
+    `estimate`.
   wrong:
     - "def responders(rows): return np.mean(rows[:, 0] - rows[:, 2] >= 0.5)"
     - "def responders(rows): return np.mean((rows[:, 0] > 0) & (rows[:, 0] - rows[:, 2] >= 0.5))"
@@ -53,6 +63,11 @@
   explained:
     - "def responders(rows): return 100 * np.mean([c <= a - 0.5 for a, b, c in rows if a > 0])"
 3:
+  aim: Derive what the kernel's noise does to a variance.
+  minutes: 15
+  good_answer: >-
+    The noise is independent of the donor's value and reaches only missing values. So the variance rises by the missing
+    share times the square of the bandwidth of X3.
   wrong:
     - "extra_variance = pair.X3.isna().mean() * silverman(pair)[0] ** 2"
     - "extra_variance = pair.X3.isna().mean() * h[2] ** 2"

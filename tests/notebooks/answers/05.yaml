@@ -1,4 +1,9 @@
 1:
+  aim: Compute the power of a simulation's test.
+  minutes: 15
+  good_answer: >-
+    The lowest count that passes, then the binomial probability below it, about 0.21. Such a test catches gross faults
+    and usually misses fine ones.
   wrong:
     - power = stats.binom.cdf(475, 500, 0.93)  # any count below 95%
     - power = stats.binom.cdf(500 * (0.95 - 2 * np.sqrt(0.95 * 0.05 / 500)), 500, 0.93)  # two standard errors
@@ -10,6 +15,11 @@
   explained:
     - power = 21.2
 2:
+  aim: See the kernel's bias at a boundary.
+  minutes: 10
+  good_answer: >-
+    The estimate settles on one half, since half the kernel hangs beyond the data. The bias does not shrink with h, so
+    its stated order holds only in the interior.
   wrong:
     - at_edge = 1
     - at_edge = 0
@@ -18,6 +28,11 @@
     - at_edge = 1 / 2
     - at_edge = pmm.fit(even, bandwidth=0.003).pdf([0])
 3:
+  aim: Weigh undersmoothing against assumption (H).
+  minutes: 20
+  good_answer: >-
+    The bias asks for a > 1/4 and (H) for a < 1/d. Both can hold only up to three visits, and Silverman's 1/5 never
+    meets the first.
   wrong:
     - "meets_both = lambda a, d: a < 1 / d"
     - "meets_both = lambda a, d: a > 1 / 4"

@@ -1,4 +1,9 @@
 1:
+  aim: Carry out a draw with `given` by hand.
+  minutes: 20
+  good_answer: >-
+    The donors need only bilirubin and copper, and not a complete row. The noise averages to zero, which leaves their
+    weighted mean on the log scale.
   wrong:
     - expected_copper = liver.copper.mean()
     - expected_copper = by_hand.copper.mean()
@@ -13,6 +18,11 @@
   explained:
     - expected_copper = np.exp(W[0] @ pool.copper)
 2:
+  aim: Find columns that apply only to a subgroup.
+  minutes: 15
+  good_answer: >-
+    It counts observed values by category, and keeps a column that is empty in some category but not in all. It tells
+    questions put only to women from columns that are empty by chance.
   wrong:
     - 'subgroup_columns = lambda table, group: list(table.columns[table.isna().any()])'
     - |
@@ -33,6 +43,11 @@
           seen = table.groupby(group).count() > 0
           return seen.columns[seen.any() & ~seen.all()]
 3:
+  aim: Compare the kernel with chained equations on a curved relation.
+  minutes: 30
+  good_answer: >-
+    Each value is transformed back before the mean is taken. The kernel has less bias than straight lines, logarithms do
+    best, and the Monte Carlo errors of 8 repeats are reported.
   wrong:
     - on_logs = methods["chained equations"]
     - 'on_logs = lambda table: np.exp(IterativeImputer().fit_transform(np.log(table))[:, -1].mean())'

@@ -1,4 +1,8 @@
 1:
+  aim: Derive the tilt for a binary outcome.
+  minutes: 10
+  good_answer: >-
+    The tilt multiplies the odds of a 1 by exp(gamma), and the two weights are then scaled to add up to one.
   wrong:
     - "share_among_leavers = lambda p, gamma: p * np.exp(gamma)"
     - "share_among_leavers = lambda p, gamma: p / (p + (1 - p) * np.exp(gamma))"
@@ -6,6 +10,10 @@
   right:
     - "share_among_leavers = lambda p, gamma: expit(np.log(p / (1 - p)) + gamma)"
 2:
+  aim: Split a bootstrap's variance between resamples and draws.
+  minutes: 20
+  good_answer: >-
+    The mean variance within a resample, divided by D, over the variance of the resamples' means. That is MSW over MSB.
   wrong:
     - "share_from_draws = lambda v: v.var(axis=1, ddof=1).mean() / v.mean(axis=1).var(ddof=1)"
     - "share_from_draws = lambda v: v.var(axis=1, ddof=1).mean() / 2 / v.mean(axis=1).var(ddof=1)"
@@ -15,6 +23,11 @@
   explained:
     - "share_from_draws = lambda v: 100 / stats.f_oneway(*v).statistic"
 3:
+  aim: See what a wrong tilt does.
+  minutes: 15
+  good_answer: >-
+    The rows are weighted by their chances, and the mean comes out too high. The observed data fit every tilt equally
+    well, so an analysis must try several.
   wrong:
     - "with_wrong_tilt = 0.5"
     - "with_wrong_tilt = binary.estimate['tilt every visit']"
