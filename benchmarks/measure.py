@@ -67,6 +67,12 @@ def in_fresh_process(run: Callable[[], Any]) -> tuple[Any, float]:
         return pool.submit(_with_peak, run).result()
 
 
+def in_processes(function: Callable[..., Any], arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
+    """`function` of each tuple of arguments, on all cores. Unlike threads, processes can each record their warnings."""
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        return list(pool.map(function, *zip(*arguments, strict=True)))
+
+
 def machine() -> str:
     info = Path("/proc/cpuinfo")
     names = re.findall(r"model name\s*: (.*)", info.read_text()) if info.exists() else []
