@@ -84,3 +84,8 @@ notebooks:
       hole_share: [0.15]
       given: [1]
       strength: [0.5]
+  "12":
+    small: {n: 60}
+    other:
+      population: [skewed]
+      targets: [[median]]
