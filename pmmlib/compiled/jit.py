@@ -11,7 +11,7 @@ import re
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -20,12 +20,14 @@ import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba.core.caching import IndexDataCacheFile
-from numba.core.codegen import JITCodeLibrary
+from numba.core.codegen import JITCodeLibrary, get_host_cpu_features
 from numba.core.compiler import Compiler
 
-from pmmlib.compiled.waiting import watched
+from pmmlib.compiled.waiting import report_unsaved, watched
 
 Function = Callable[..., Any]
+WIDTH = 32 if "+avx512f" in get_host_cpu_features() else 16
+"""The number of lanes in `lanes.py`, which fill four of the processor's vector registers. No result depends on it."""
 
 
 @cache
@@ -37,15 +39,29 @@ def _files_compiled_into(file: Path) -> frozenset[Path]:
     return frozenset(direct).union(*map(_files_compiled_into, direct))
 
 
-@cache
-def _digest_of_imports(file: Path) -> str:
-    """Numba's cache watches only a function's own file. Put into its name, this makes it watch the imported ones."""
-    sources = (imported.read_bytes() for imported in sorted(_files_compiled_into(file)))
-    return hashlib.sha256(b"".join(sources)).hexdigest()[:8]
+def _digest_of_build(file: Path) -> str:
+    """What decides the machine code of a file's functions: the sources, Numba's version and the number of lanes.
+
+    It goes into the name of each cache file, so that the code of another build can never be taken for this one's.
+    """
+    files = [file, *sorted(_files_compiled_into(file))]
+    sources = b"".join(source.read_bytes() for source in files if source.exists())
+    return hashlib.sha256(sources + f"{numba.__version__} {WIDTH}".encode()).hexdigest()[:8]
 
 
 class _CheckedCacheFiles(IndexDataCacheFile):
-    """Numba's cache files, where one that is empty or damaged counts as absent, so that it is written again."""
+    """Numba's cache files, where one that is damaged or holds other code counts as absent, and is written again.
+
+    Numba's index maps a key (the argument types and the processor) to a numbered file, and is written first. After a
+    failed write, or two processes that chose the same number, that file holds another key's code. So it names its key.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (key, data))
+
+    def load(self, key: Any) -> Any:
+        saved_key, data = super().load(key) or (None, None)
+        return data if saved_key == key else None
 
     def _load_index(self) -> Any:
         with suppress(Exception):  # A damaged pickle can raise almost anything.
@@ -58,6 +74,14 @@ class _CheckedCacheFiles(IndexDataCacheFile):
     def _load_data(self, name: str) -> Any:
         with suppress(Exception):
             return pickle.loads(zlib.decompress(super()._load_data(name)))
+
+
+def _save_if_possible(save: Function, *entry: Any) -> None:
+    """A full disk must not stop an analysis, which has its code in memory."""
+    try:
+        save(*entry)
+    except OSError as error:
+        report_unsaved(error)
 
 
 class _Library(JITCodeLibrary):
@@ -107,13 +131,14 @@ def compiled(function: Function, reorder: bool = False, allocates: bool = True) 
     """
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return np.errstate(all="ignore")(function)  # As in compiled code, integers overflow without a warning.
-    function.__qualname__ += f"_{_digest_of_imports(Path(function.__code__.co_filename))}"
+    function.__qualname__ += f"_{_digest_of_build(Path(function.__code__.co_filename))}"
     dispatcher = _njit(function, reorder, nogil=True, _nrt=allocates)
     try:
         dispatcher.enable_caching()
     except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
         return watched(dispatcher, is_cached=False)
     dispatcher._cache._cache_file.__class__ = _CheckedCacheFiles
+    dispatcher._cache.save_overload = partial(_save_if_possible, dispatcher._cache.save_overload)
     return watched(dispatcher, is_cached=True)
 
 

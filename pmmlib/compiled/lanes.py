@@ -15,14 +15,11 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.cgutils import get_or_insert_function
-from numba.core.codegen import get_host_cpu_features
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from pmmlib.base.arrays import Floats
-from pmmlib.compiled.jit import LOG2_E, MANTISSA_BITS, ROUNDER, exp2, inlined
+from pmmlib.compiled.jit import LOG2_E, MANTISSA_BITS, ROUNDER, WIDTH, exp2, inlined
 
-WIDTH = 32 if "+avx512f" in get_host_cpu_features() else 16
-"""The lanes fill four of the processor's vector registers. No result depends on their number."""
 Lanes = Any
 _CACHE_LINE = 8  # In floats.
 _POWER_OF_ZERO = -1023.0  # Added to the exponent of the float 1, this leaves no bit set.

@@ -21,6 +21,12 @@ _KEPT = "Later runs reuse them."
 _NOT_KEPT = "No cache can be written, so every run must. Set NUMBA_CACHE_DIR to a folder that you can write to."
 
 
+def _say(line: str) -> None:
+    if sys.stderr is not None and os.environ.get("PMMLIB_QUIET", "") in ("", "0"):
+        with suppress(OSError, ValueError):  # A closed stream must not stop an analysis.
+            print(line, file=sys.stderr, flush=True)
+
+
 class _Compilation(event.Listener):
     """Follows the compiling of pmmlib's functions. Numba lets only one thread compile at a time."""
 
@@ -28,6 +34,7 @@ class _Compilation(event.Listener):
         self.is_cached: dict[Any, bool] = {}  # For each of pmmlib's compiled functions.
         self.under_way: Any = None  # The outermost function that is being compiled.
         self.announced = self.holds_signal = self.interrupted = self.was_collecting = False
+        self.reported_unsaved = False
 
     def on_start(self, happening: event.Event) -> None:
         function = happening.data["dispatcher"]
@@ -60,9 +67,8 @@ class _Compilation(event.Listener):
         self.interrupted = True
 
     def _announce(self, outlook: str) -> None:
-        if not self.announced and sys.stderr is not None and os.environ.get("PMMLIB_QUIET", "") in ("", "0"):
-            with suppress(OSError, ValueError):  # A closed stream must not stop an analysis.
-                print(NOTICE, outlook, file=sys.stderr, flush=True)
+        if not self.announced:
+            _say(f"{NOTICE} {outlook}")
         self.announced = True
 
 
@@ -87,3 +93,13 @@ def watched(function: Any, is_cached: bool) -> Any:
     """Have this function's compiling announced and open to Ctrl-C."""
     _compilation.is_cached[function] = is_cached
     return function
+
+
+def report_unsaved(error: OSError) -> None:
+    """Take back, once, the promise that later runs will not have to compile."""
+    if not _compilation.reported_unsaved:
+        _say(
+            f"pmmlib cannot write its cache ({error.strerror}), so the next run will compile again. Free some space, "
+            "or set NUMBA_CACHE_DIR to another folder."
+        )
+    _compilation.reported_unsaved = True
