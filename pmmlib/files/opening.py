@@ -1,26 +1,30 @@
 """A path to a table of raw cells: unpack the file, recognise its format, and call that format's reader."""
 
 import bz2
+import errno
 import gzip
 import importlib
 import lzma
 import pkgutil
 import re
-import warnings
 import zipfile
+from contextlib import ExitStack
 from dataclasses import replace
+from functools import cache
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import IO, Any
 
 from pmmlib.base import limits
 from pmmlib.base.errors import InputError
+from pmmlib.base.ignoring import ignoring_warnings
 from pmmlib.files import formats
 from pmmlib.files.formats.text import read_text
 from pmmlib.files.source import Format, Source
 from pmmlib.files.table import RawTable, refusal
 
 _OPENERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY&SY": bz2.open, rb"\xfd7zXZ\x00": lzma.open}
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # A full disk, a quota, and a limit on a file's size.
 _UNPACK = "Unpack it first."
 # Formats that are not read, so that a message can name them. The cure is to export as CSV, unless another is given.
 _BY_START: dict[bytes, tuple[str, ...]] = {
@@ -66,13 +70,15 @@ def load(source: Source) -> RawTable:
     try:
         if path.is_fifo() or path.is_char_device():  # A file is read more than once, and these would lose its start.
             raise InputError(f"{path} is a pipe or a device. Save the data in a file, and give that file's name.")
-        with TemporaryDirectory(prefix="pmmlib-") as scratch:
-            source = _unpack(replace(source, scratch=Path(scratch)))
+        with ExitStack() as cleanup:
+            # The folder is made on first use, so a file that needs no unpacking can be read on a full disk.
+            scratch = cache(lambda: Path(cleanup.enter_context(TemporaryDirectory(prefix="pmmlib-"))))
+            source = _unpack(replace(source, scratch=scratch))
             kind = _recognise(source)
             if source.sheet is not None and not kind.several_tables:
                 raise refusal(f"{path.name} holds one table.", "Leave {sheet} out.")
             # The packages remark on styles, extensions and repeated names. What bears on the values is checked here.
-            with warnings.catch_warnings(action="ignore", category=UserWarning):
+            with ignoring_warnings("openpyxl", "pyarrow", "pyreadstat", "rdata", formats.__name__):
                 return kind.read(source)
     except (InputError, MemoryError):
         raise
@@ -82,6 +88,11 @@ def load(source: Source) -> RawTable:
             '(pip install ".[formats]" in a clone of pmmlib), or save the file as CSV.'
         ) from error
     except Exception as error:  # Each reader has its own exceptions for a damaged file.
+        if isinstance(error, OSError) and error.errno in _NO_ROOM:
+            raise InputError(
+                f"There is no room for a temporary copy of {path.name}: {error.strerror}. Free some space, or set "
+                "TMPDIR to a folder that has some."
+            ) from error
         if isinstance(error, OSError) and error.strerror:
             raise InputError(f"Cannot open {path}: {error.strerror}. Check the path.") from error
         raise InputError(
@@ -136,7 +147,7 @@ def _from_zip(source: Source) -> Source:
 def _copy(source: Source, packed: IO[bytes], inner_name: str) -> Source:
     """Write the unpacked bytes to the scratch folder, under a name of our own with the inner file's extensions."""
     extensions = "".join(re.findall(r"\.\w+", PurePosixPath(inner_name).name)[-2:])
-    path = source.scratch / f"unpacked-{len(list(source.scratch.iterdir()))}{extensions}"
+    path = source.scratch() / f"unpacked-{len(list(source.scratch().iterdir()))}{extensions}"
     most = 8 * limits.MAX_CELLS
     with path.open("wb") as copy:
         try:

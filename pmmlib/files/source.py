@@ -29,7 +29,7 @@ class Source:
     header: int | None
     encoding: str | None
     sheet: str | None
-    scratch: Path = Path()  # A temporary folder, once the file is being read.
+    scratch: Callable[[], Path] = Path  # Gives a temporary folder, once the file is being read.
 
     def __post_init__(self) -> None:
         if self.header is not None and not (isinstance(self.header, int) and self.header >= 1):

@@ -1,5 +1,7 @@
 """Tables with typed columns: a DataFrame in memory, and Parquet through pyarrow."""
 
+from typing import Any
+
 import pandas as pd
 
 from pmmlib.base.errors import Argument, InputError
@@ -41,7 +43,7 @@ def read_parquet(source: Source) -> RawTable:
         stale = [name for name, numbers in ranges.items() if len(numbers) != rows]
         names = [name for name in ranges if name not in stale] + stored
         columns = {
-            i: ranges[names[i]] if names[i] in ranges else file.read([names[i]])[0].to_pandas(integer_object_nulls=True)
+            i: ranges[names[i]] if names[i] in ranges else _to_pandas(file.read([names[i]])[0])
             for i in source.to_load(names, rows)
         }
     table = RawTable(source.name, encoding=source.encoding).fill(names, columns, rows)
@@ -53,6 +55,15 @@ def read_parquet(source: Source) -> RawTable:
         if fold(name) in source.request.wanted:
             raise InputError(table.notes[-1])
     return table
+
+
+def _to_pandas(column: Any) -> pd.Series:
+    """An Arrow column, with its integers exact beside missing values."""
+    import pyarrow
+
+    if pyarrow.types.is_dictionary(column.type):  # polars writes unsigned codes, which pyarrow 22 cannot convert.
+        column = column.cast(pyarrow.dictionary(pyarrow.int32(), column.type.value_type, column.type.ordered))
+    return column.to_pandas(integer_object_nulls=True)
 
 
 FORMATS = [Format(read_parquet, rb"PAR1", (".parquet",))]

@@ -128,7 +128,7 @@ def _read_transport(source: Source) -> RawTable:
         body = content[start.start() : end]
         name_at, name_length = 2 * _RECORD + 8, 8 if start[1] == b"MEMBER" else 32
         name = body[name_at : name_at + name_length].decode("latin-1").strip()
-        member = replace(source, path=source.scratch / f"member-{number}.xpt")
+        member = replace(source, path=source.scratch() / f"member-{number}.xpt")
         member.path.write_bytes(content[: starts[0].start()] + body)
         name = f"{name} ({number})" if name in members else name
         members[name], heads[name] = member, [_names_if_whole(member, body)]

@@ -3,8 +3,9 @@
 import codecs
 import csv
 import re
+import threading
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import islice
 
 from pmmlib.base.errors import InputError
@@ -17,18 +18,28 @@ _UTF8_AS_CP1252 = re.compile("[ÂÃÄÅÐÑ][\xa1-\xbf]")
 _UNDECODED = re.compile("[\udc80-\udcff]")  # How Python keeps a byte that it cannot decode.
 _BINARY = re.compile("\\x00\\x00|[\\x01-\\x08]")
 _LONGEST_CELL = 1 << 24
+_CELL_LIMIT_LOCK = threading.Lock()
 
 
 def read_text(source: Source) -> RawTable:
     """Read the file in its declared or marked encoding, or else as UTF-8 or, with a warning, as Windows-1252."""
     codec = source.encoding or _marked_encoding(source.start())
-    usual_limit = csv.field_size_limit(_LONGEST_CELL)  # A long comment must not stop the read.
     try:
-        return _read_unmarked(source) if codec is None else _read_decoded(source, codec)
+        with _allowing_long_cells():
+            return _read_unmarked(source) if codec is None else _read_decoded(source, codec)
     except UnicodeError:
         raise wrong_encoding(source.name, codec) from None
-    finally:
-        csv.field_size_limit(usual_limit)
+
+
+@contextmanager
+def _allowing_long_cells() -> Iterator[None]:
+    """A long comment must not stop the read. The limit belongs to the whole process, so threads take turns."""
+    with _CELL_LIMIT_LOCK:
+        usual_limit = csv.field_size_limit(_LONGEST_CELL)
+        try:
+            yield
+        finally:
+            csv.field_size_limit(usual_limit)
 
 
 def _marked_encoding(start: bytes) -> str | None:
