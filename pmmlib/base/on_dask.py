@@ -3,15 +3,19 @@
 import os
 import sys
 import threading
+import traceback
 import uuid
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from typing import Any, TypeVar
 
 import cloudpickle
 
 from pmmlib.base.errors import Argument, InputError, Note
+from pmmlib.base.ignoring import ignoring_warnings
 
 Task = TypeVar("Task")
 Output = TypeVar("Output")
@@ -21,7 +25,8 @@ _STAY_LOCAL = Note("pass ", Argument("n_jobs", 1), " to stay on this machine.")
 _IMPORT_ID = uuid.uuid4()  # With the process id it names a process: ids recur across machines, and a fork keeps this.
 
 ProcessId = tuple[uuid.UUID, int]
-RecordedWarning = tuple[str, type[Warning], str, int]  # Its text, category, file and line.
+RecordedWarning = tuple[str, type[Warning], str, int, str]  # Its text, category, file, line and module.
+Registries = defaultdict[str, dict[Any, Any]]  # Where Python notes the warnings of each module that it has shown.
 
 
 def open_client() -> Any:
@@ -47,11 +52,10 @@ def on_dask(client: Any, function: Callable[[Task], Output], tasks: Iterable[Tas
     # The function holds the data. As the result of a task it reaches each worker once, and unlike scattered data
     # the scheduler can make it again when a worker is lost.
     pickled = _pickled("The function to run", function)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
+    with ignoring_warnings("distributed", message="Sending large graph"):
         shared = client.submit(cloudpickle.loads, pickled, pure=False)
     futures, caller, waiter = [], (_IMPORT_ID, os.getpid()), _Waiter(client)
-    registry: dict[Any, Any] = {}  # Where Python notes the warnings that it need not show twice.
+    registries: Registries = defaultdict(dict)
     try:
         for task in tasks:
             futures.append(client.submit(_on_worker, shared, task, caller, pure=False))
@@ -65,7 +69,7 @@ def on_dask(client: Any, function: Callable[[Task], Output], tasks: Iterable[Tas
         for future in futures:
             waiter.wait(future)
             result, recorded = cloudpickle.loads(future.result())
-            _warn_again(recorded, registry)
+            _warn_again(recorded, registries)
             yield result
     finally:
         client.cancel([*futures, shared])
@@ -151,18 +155,33 @@ class _WarningRecorder:
         recorded = self.by_thread.get(threading.get_ident())
         if recorded is None:
             self.show_as_usual(message, category, filename, lineno, file, line)
-        elif (warning := (str(message), category, filename, lineno)) not in recorded:
+        elif (warning := (str(message), category, filename, lineno, _module_of(filename, lineno))) not in recorded:
             recorded.append(warning)
 
 
 recorder = _WarningRecorder()
 
 
-def _warn_again(recorded: list[RecordedWarning], registry: dict[Any, Any]) -> None:
+def _module_of(filename: str, line: int) -> str:
+    """The module that is raising a warning from this line. Python does not pass it on, but its frame is still live."""
+    for frame, current_line in traceback.walk_stack(sys._getframe()):
+        # The file alone will not do, since cloudpickle gives all the functions that it copies the same file name.
+        if frame.f_code.co_filename == filename and current_line == line:
+            return frame.f_globals.get("__name__", "<string>")
+    return filename.removesuffix(".py")  # As Python names it for `warn_explicit`.
+
+
+def _warn_again(recorded: list[RecordedWarning], registries: Registries) -> None:
     """Raise a worker's warnings in this process."""
-    for text, category, filename, line in recorded:
+    for text, category, filename, line, module in recorded:
         try:
             warning = category(text)
         except TypeError:  # This kind of warning is not made from its text.
-            warning = UserWarning(text)
-        warnings.warn_explicit(warning, type(warning), filename, line, registry=registry)
+            warning = _made_from_text(category)(text)  # type: ignore[arg-type]
+        warnings.warn_explicit(warning, type(warning), filename, line, module, registries[module])
+
+
+@cache
+def _made_from_text(category: type[Warning]) -> type[Warning]:
+    """A subclass that takes only a text, and that the filters for its parent still match."""
+    return type(category.__name__, (category,), {"__init__": Warning.__init__, "__str__": Warning.__str__})

@@ -119,6 +119,30 @@ def test_a_workers_warnings_reach_the_caller_and_obey_its_filters(cluster):
                 pmm.study(experiment, 3)
 
 
+@pytest.mark.parametrize("source", ["the user's code", "an imported module"])
+def test_a_filter_by_module_and_category_matches_a_workers_warning(cluster, source):
+    class Counted(RuntimeWarning):
+        def __init__(self, count, things):
+            super().__init__(f"{count} {things}")
+
+    def experiment(seed):
+        # One level up is the function of pmmlib that runs a task.
+        warnings.warn(Counted(3, "ties"), stacklevel=1 if source == "the user's code" else 2)
+
+    module = __name__ if source == "the user's code" else "pmmlib.base.parallel"
+    with cluster.get_client(), warnings.catch_warnings(action="ignore"):
+        warnings.filterwarnings("error", category=Counted, module=module)
+        with pytest.raises(Counted, match="^3 ties$"):
+            pmm.study(experiment, 1)
+
+
+def test_sending_large_data_is_quiet(cluster):
+    low_threshold = sys.modules["dask"].config.set({"distributed.admin.large-graph-warning-threshold": 9999})
+    with low_threshold, cluster.get_client(), warnings.catch_warnings(record=True, action="always") as caught:
+        assert pmm.study(bytes(20_000).count, 1) == [20_000]
+    assert not [warning for warning in caught if "large graph" in str(warning.message)]
+
+
 def test_tasks_that_overlap_in_a_worker_each_keep_their_own_warnings():
     both_record, before = threading.Barrier(2), (warnings.showwarning, list(warnings.filters))
 
