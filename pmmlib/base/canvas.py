@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+import threading
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -19,6 +20,7 @@ MARKERS, DASHES = "os^DvP", ["-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, 
 _PAGE_WIDTH = 11  # In inches.
 _SMALL = 0.833  # The size of matplotlib's small letters, against its usual ones.
 _LETTER = 0.085  # About the width of a letter in a tick label, in inches.
+_NUMBERING = threading.Lock()  # pyplot gives two threads' new figures the same number, and then forgets one.
 
 
 class Look(NamedTuple):
@@ -102,7 +104,8 @@ class Canvas:
 
         self.rows = blocks_needed(count, max(int(_PAGE_WIDTH // width), 1))
         across = blocks_needed(count, self.rows)
-        self.figure = plt.figure(figsize=(max(width * across, 6.4), height * self.rows), layout="constrained")
+        with _NUMBERING:
+            self.figure = plt.figure(figsize=(max(width * across, 6.4), height * self.rows), layout="constrained")
         grid = self.figure.subplots(self.rows, across, squeeze=False, sharey=sharey)
         for spare in grid.flat[count:]:
             spare.remove()
