@@ -2,12 +2,14 @@
 
 import ast
 import importlib
+import re
 import subprocess
 import sys
 import tomllib
 
 import yaml
 from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
 
 import pmmlib as pmm
 from tools.project import ROOT
@@ -31,14 +33,20 @@ def test_type_checkers_see_the_same_names_as_python():
 
 
 def test_the_conda_environment_keeps_in_step_with_pyproject():
-    *packages, by_pip = yaml.safe_load((ROOT / "environment.yml").read_text(encoding="utf-8"))["dependencies"]
+    _python, *packages, by_pip = yaml.safe_load((ROOT / "environment.yml").read_text(encoding="utf-8"))["dependencies"]
     assert by_pip["pip"][0] == "-e ."
     listed = {one.name: one.specifier for one in map(Requirement, packages + by_pip["pip"][1:])}
     extras = PROJECT["optional-dependencies"]
     needed = map(Requirement, [*PROJECT["dependencies"], *extras["notebooks"], *extras["formats"], "nbval", "pytest"])
     wanted = {one.name: one.specifier for one in needed if not one.marker}
-    assert listed.pop("python") and not listed.pop("pip")
+    assert not listed.pop("pip")
     assert listed == wanted
+
+
+def test_the_conda_environment_names_one_python_as_binder_needs():
+    packages = yaml.safe_load((ROOT / "environment.yml").read_text(encoding="utf-8"))["dependencies"]
+    version = re.fullmatch(r"python=(3\.\d+)", packages[0])
+    assert version and version[1] in SpecifierSet(PROJECT["requires-python"])
 
 
 def test_the_citation_has_the_version():
