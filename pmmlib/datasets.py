@@ -6,7 +6,6 @@ SHA-256.
 """
 
 import os
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +13,7 @@ import pandas as pd
 
 from pmmlib.base import arguments
 from pmmlib.base.errors import Argument, InputError
+from pmmlib.base.ignoring import ignoring_warnings
 from pmmlib.base.limits import check_table
 
 __all__ = [
@@ -177,8 +177,7 @@ def _read(name: str) -> pd.DataFrame:
     path = _locate(f"{name}.rda", *_SOURCES[name])
     import rdata
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Missing constructor for R class")  # a tibble is read as a data frame
+    with ignoring_warnings("rdata", __name__, message="Missing constructor for R class"):  # A tibble is a data frame.
         return rdata.read_rda(path)[name]
 
 
