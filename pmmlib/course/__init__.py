@@ -1,5 +1,7 @@
 """What the notebooks share, so that a copy of one runs from any folder. It needs the `notebooks` extra."""
 
+from importlib.util import find_spec
+
 from pmmlib.base.canvas import COLOURS
 from pmmlib.course.exercises import check, seal, sealed, verdicts
 from pmmlib.course.looks import arm, colour, key, line, look, points
@@ -31,3 +33,9 @@ __all__ = [
     "three_visits",
     "verdicts",
 ]
+
+if find_spec("IPython") is None:
+    raise ModuleNotFoundError(
+        'pmmlib.course needs IPython. Install the notebooks extra: pip install ".[notebooks]" in a clone of pmmlib.',
+        name="IPython",
+    )

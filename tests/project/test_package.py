@@ -51,3 +51,9 @@ def test_the_conda_environment_names_one_python_as_binder_needs():
 
 def test_the_citation_has_the_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))["version"] == pmm.__version__
+
+
+def test_the_course_names_the_extra_that_it_needs():
+    script = "import sys; sys.modules['IPython'] = None; import pmmlib.course"
+    run = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
+    assert ".[notebooks]" in run.stderr.splitlines()[-1]
