@@ -17,7 +17,8 @@ from PIL.PngImagePlugin import PngInfo
 
 from pmmlib.base.canvas import COLOURS
 from pmmlib.base.text import spreadsheet_text
-from pmmlib.course.words import say
+from pmmlib.course.parameters import changed_parameters
+from pmmlib.course.words import alert, in_words, kernel, say
 
 DEFAULT_FOLDER = Path("../figures")
 """Every notebook's `output_dir` unless it is changed: the project's figures, as seen from its notebooks."""
@@ -67,7 +68,13 @@ def _as_text(value: object) -> object:
     return spreadsheet_text(value) if isinstance(value, str) else value
 
 
-def _folder_for(output_dir: Path, simulated: bool) -> Path:
+def _is_interactive() -> bool:
+    """Whether a person is running the cell. JupyterLab offers the kernel a keyboard, and papermill does not."""
+    request = kernel().get_parent() if kernel() else {}
+    return bool(request.get("content", {}).get("allow_stdin"))
+
+
+def _folder_for(output_dir: Path, prefix: str, simulated: bool) -> Path:
     """Where results go. See `Output`."""
     folder, redirected = output_dir.resolve(), os.environ.get("PMMLIB_FIGURES")
     committed = folder.name == "figures" and (folder.parent / "notebooks").is_dir()
@@ -76,7 +83,20 @@ def _folder_for(output_dir: Path, simulated: bool) -> Path:
     if output_dir == DEFAULT_FOLDER and Path.cwd().name != "notebooks" and not folder.is_dir():
         say("There is no folder ../figures, so results go to build/figures. Set output_dir to choose another.")
         return Path("build", "figures")
-    return folder.parent / "build" / "simulated" if committed and simulated else output_dir
+    if committed and simulated:
+        return folder.parent / "build" / "simulated"
+    if committed and changed_parameters and _is_interactive():
+        alert("the results go to the project's folder build/changed/, and figures/ stays as it is.")
+        return folder.parent / "build" / "changed"
+    if committed and changed_parameters:
+        _warn_of_replacing(folder, prefix)
+    return output_dir
+
+
+def _warn_of_replacing(figures: Path, prefix: str) -> None:
+    if replaced := sorted(file.name for file in figures.glob(f"{prefix}_*")):
+        cure = f"To get them back, run ./reproduce.sh restore {prefix[:2]}. To keep them next time, set output_dir."
+        alert(f"this run replaces {in_words(replaced)} in figures/. {cure}")
 
 
 class Output:
@@ -85,6 +105,9 @@ class Output:
     A notebook that runs away from the project makes no ``../figures`` outside its own folder: it writes to
     ``build/figures``, and says so. The environment variable ``PMMLIB_FIGURES`` names a folder to use in place of the
     committed one, so that a run can be compared with it.
+
+    If `notice` has found a parameter changed, a run in JupyterLab writes to ``build/changed`` and not to the committed
+    folder. A run by papermill does replace the committed files, since scripts read them, and says which.
 
     Parameters
     ----------
@@ -106,7 +129,7 @@ class Output:
     def __init__(self, output_dir: str | Path, prefix: str, simulated: bool = False) -> None:
         self.prefix = prefix
         self.simulated = simulated
-        self.folder = _folder_for(Path(output_dir), simulated)
+        self.folder = _folder_for(Path(output_dir), prefix, simulated)
         self.folder.mkdir(parents=True, exist_ok=True)
         notice = self.folder / f"{prefix}_SIMULATED.txt"
         if simulated:

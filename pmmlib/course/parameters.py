@@ -1,5 +1,6 @@
 """Help with a notebook's parameters."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -7,8 +8,14 @@ import pandas as pd
 
 from pmmlib.base import arguments
 from pmmlib.base.errors import InputError
-from pmmlib.course.words import in_words, say
+from pmmlib.course.words import alert, in_words, say
 from pmmlib.populations import Population, monotone
+
+_QUOTED = re.compile(r"""'[^']*'|"[^"]*\"""")
+_BRACKETED = re.compile(r"\[[^][]*\]|\([^()]*\)")
+
+changed_parameters: list[str] = []
+"""The parameters that the last call of `notice` found changed. `Output` reads this to choose its folder."""
 
 
 def listed(items: object, kind: Callable[[str], Any] | None = None) -> list[Any]:
@@ -17,7 +24,8 @@ def listed(items: object, kind: Callable[[str], Any] | None = None) -> list[Any]
     Parameters
     ----------
     items : object
-        A list, comma-separated text, one number or None, as papermill may pass it.
+        A list, one number, None or text, as papermill may pass it. Text has commas between its items, and may have
+        brackets and quotes.
     kind : callable, default=None
         What converts each item, such as ``int`` or ``float``.
 
@@ -31,11 +39,10 @@ def listed(items: object, kind: Callable[[str], Any] | None = None) -> list[Any]
     >>> from pmmlib.course import listed
     >>> listed("50,500", int)
     [50, 500]
+    >>> listed("[AC, 'NC']")
+    ['AC', 'NC']
     """
-    if isinstance(items, str):
-        found = [item.strip() for item in items.split(",") if item.strip()]
-    else:
-        found = arguments.listed(items)
+    found = _typed_items(items) if isinstance(items, str) else arguments.listed(items)
     if kind is None:
         return found
     try:
@@ -45,10 +52,28 @@ def listed(items: object, kind: Callable[[str], Any] | None = None) -> list[Any]
         raise InputError(f"Cannot read {items!r} as a list. Give {wanted} with commas between them.") from None
 
 
+def _typed_items(text: str) -> list[str]:
+    """The items of a list as people type it."""
+    text = text.strip()
+    if _BRACKETED.fullmatch(text):
+        text = text[1:-1]
+    items = [item.strip() for item in text.split(",") if item.strip()]
+    return [item[1:-1] if _QUOTED.fullmatch(item) else item for item in items]
+
+
+def _as_compared(value: object) -> list[Any]:
+    """A parameter in one form, so that the text "50,500" equals the list [50, 500]."""
+    try:
+        return listed(value, float)
+    except InputError:
+        return listed(value)
+
+
 def notice(names: Mapping[str, object], simulated: bool = False, /, **defaults: object) -> None:
     """Tell the reader when a notebook's text does not describe its outputs.
 
-    The text is written for the default parameters and the real data. Nothing is printed when those are in use.
+    The text is written for the default parameters and the real data. Nothing is shown when those are in use. Call this
+    before `Output`, which then keeps the results of changed parameters apart from the committed ones.
 
     Parameters
     ----------
@@ -65,13 +90,14 @@ def notice(names: Mapping[str, object], simulated: bool = False, /, **defaults: 
     >>> notice({"seed": 0, "n": 50}, seed=0, n=500)
     NOTICE: this run has another value of n. The text describes the default run, so trust the outputs where they differ.
     """
-    changed = [name for name, default in defaults.items() if listed(names[name]) != listed(default)]
+    changed = [name for name, default in defaults.items() if _as_compared(names[name]) != _as_compared(default)]
+    changed_parameters[:] = changed
     reasons = [f"has another value of {in_words(changed)}"] if changed else []
     if simulated:
         reasons.append("uses simulated data")
     if reasons:
         advice = "The text describes the default run, so trust the outputs where they differ."
-        say(f"NOTICE: this run {in_words(reasons)}. {advice}")
+        alert(f"this run {in_words(reasons)}. {advice}")
 
 
 def three_visits(dropout_strength: float = 1.0) -> Population:

@@ -1,9 +1,13 @@
 """Print sentences and warnings in a notebook."""
 
 import functools
+import html
 import textwrap
 import warnings
 from collections.abc import Iterable
+from typing import Any
+
+_ALERT_STYLE = "background: #fff6e0; color: #222; border-left: 6px solid #e69f00; padding: 1em; font-size: 1.15em"
 
 
 def say(*paragraphs: object) -> None:
@@ -43,6 +47,24 @@ def prose(*paragraphs: str) -> None:
 
     text = "\n\n".join(" ".join(paragraph.split()) for paragraph in paragraphs if paragraph)
     display({"text/markdown": text, "text/plain": text}, raw=True)
+
+
+def alert(text: str) -> None:
+    """Show a notice in a coloured box, or print it where there is no notebook."""
+    from IPython.display import display
+
+    if kernel() is None:
+        say(f"NOTICE: {text}")
+    else:
+        box = f'<div style="{_ALERT_STYLE}"><b>NOTICE:</b> {html.escape(text)}</div>'
+        display({"text/html": box, "text/plain": f"NOTICE: {text}"}, raw=True)
+
+
+def kernel() -> Any:
+    """The Jupyter kernel in which this code runs, or None."""
+    from IPython import get_ipython
+
+    return getattr(get_ipython(), "kernel", None)
 
 
 def in_words(items: Iterable[object], nothing: str = "none") -> str:

@@ -1,11 +1,14 @@
 """What the notebooks share."""
 
+import os
 import runpy
+import shutil
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from jupyter_client.manager import run_kernel
 
 import pmmlib as pmm
 from pmmlib import course
@@ -20,6 +23,19 @@ def private_style_and_folder(monkeypatch):
     monkeypatch.delenv("PMMLIB_FIGURES", raising=False)
     with plt.rc_context():
         yield
+    course.notice({})  # Forget any parameter that the test changed.
+
+
+@pytest.fixture(scope="module")
+def project_kernel(tmp_path_factory):
+    """An empty project, and a client of a real kernel that runs among its notebooks."""
+    root = tmp_path_factory.mktemp("project")
+    (root / "notebooks").mkdir()
+    (root / "figures").mkdir()
+    environment = {name: value for name, value in os.environ.items() if name != "PMMLIB_FIGURES"}
+    with run_kernel(cwd=root / "notebooks", env=environment) as client:
+        client.execute_interactive("import pandas as pd; from pmmlib.course import Output, notice", timeout=120)
+        yield root, client
 
 
 @pytest.mark.parametrize(
@@ -69,8 +85,20 @@ def test_lists_come_as_text_lists_or_single_values():
             course.listed(bad, int)
 
 
+@pytest.mark.parametrize("typed", ["[AC,NC]", " [AC, NC] ", "['AC', 'NC']", '["AC","NC"]', "(AC, NC)", "'AC','NC'"])
+def test_a_list_may_be_typed_with_brackets_and_quotes(typed):
+    assert course.listed(typed) == ["AC", "NC"]
+
+
+def test_brackets_and_spaces_within_a_name_stay():
+    assert course.listed("[weight (kg), blood pressure]") == ["weight (kg)", "blood pressure"]
+    assert course.listed("[a] dose,dose [b]") == ["[a] dose", "dose [b]"]
+    assert course.listed("[5e-1, 2]", float) == [0.5, 2]
+    assert course.listed("[]") == []
+
+
 def test_the_notice_appears_only_when_the_text_may_not_hold(capsys):
-    course.notice({"n": 5, "names": "AC,NC"}, n=5, names=["AC", "NC"])
+    course.notice({"n": 5, "names": "[AC,NC]", "sizes": "50,500"}, n=5, names=["AC", "NC"], sizes=[50, 500])
     assert capsys.readouterr().out == ""
     course.notice({"n": 6, "seed": 0}, True, n=5, seed=0)
     assert "another value of n and uses simulated data" in capsys.readouterr().out
@@ -103,6 +131,33 @@ def test_simulated_results_never_replace_a_project_s_own(tmp_path, monkeypatch, 
     (tmp_path / "notebooks").mkdir()
     monkeypatch.chdir(tmp_path / "notebooks")
     assert course.Output("../figures", "01", simulated).folder.resolve() == (tmp_path / folder).resolve()
+
+
+@pytest.mark.parametrize(
+    ("has_keyboard", "n", "output_dir", "folder", "said"),
+    [
+        (True, 6, "../figures", "build/changed", "go to the project's folder build/changed/"),
+        (False, 6, "../figures", "figures", "replaces 01_t.csv in figures/. To get them back, run ./reproduce.sh"),
+        (True, 5, "../figures", "figures", ""),
+        (True, 6, "../mine", "mine", ""),
+    ],
+)
+def test_changed_parameters_replace_committed_results_only_in_a_script(
+    project_kernel, has_keyboard, n, output_dir, folder, said
+):
+    root, client = project_kernel
+    shutil.rmtree(root / "build", ignore_errors=True)
+    (root / "figures/01_t.csv").write_text("committed")
+    messages = []
+    cell = f"notice({{'n': {n}}}, n=5); Output({output_dir!r}, '01').table(pd.Series([1], name='new'), 't')"
+    client.execute_interactive(cell, allow_stdin=has_keyboard, output_hook=messages.append, timeout=60)
+
+    boxes = [message["content"]["data"] for message in messages if message["msg_type"] == "display_data"]
+    assert (root / folder / "01_t.csv").read_text() == "new\n1\n"
+    assert ((root / "figures/01_t.csv").read_text() == "committed") == (folder != "figures")
+    assert len(boxes) == (n != 5) + bool(said)
+    assert said in "".join(box["text/plain"] for box in boxes)
+    assert all("background" in box["text/html"] for box in boxes)
 
 
 def test_earlier_notebooks_still_find_their_support():
