@@ -1,4 +1,4 @@
-"""Open the notebooks in JupyterLab, and the book, in a real browser, and report what a reader would see go wrong."""
+"""Open the notebooks, the book and the report in a real browser, and say what a reader would see go wrong."""
 
 import json
 import os
@@ -10,10 +10,12 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from .book import build_book
+from .printing import printing_problems, write_demo
 from .project import ROOT, ToolError
 
 BROWSERS = ["chromium", "chromium-browser", "google-chrome"]
@@ -49,21 +51,12 @@ FIND_PROBLEMS = r"""() => {
 }"""
 
 
-def check_in_browser(root: Path, sources: list[Path], book: bool) -> dict[str, list[str]]:
-    """The problems of each notebook and, if asked, of the book. Screenshots go to ``build/screenshots``."""
-    executable = next(filter(None, map(shutil.which, BROWSERS)), None)
-    if not executable:
-        raise ToolError(f"None of {', '.join(BROWSERS)} is on PATH. Install Chromium and run again.")
-    try:
-        from playwright.sync_api import sync_playwright
-    except ImportError:
-        raise ToolError("This check needs Playwright. Install it with: pip install '.[browser]'") from None
-
+def check_in_browser(root: Path, sources: list[Path], everything: bool) -> dict[str, list[str]]:
+    """The problems of each notebook and, if asked, of the book and the report. Pictures go to ``build/screenshots``."""
     shots = root / "build" / "screenshots"
-    shots.mkdir(parents=True, exist_ok=True)
-    with _serve(root / "notebooks") as (url, token, served), sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=executable, args=FLAGS)
-        problems = {}
+    problems = {}
+    with chromium() as browser, _serve(root / "notebooks") as (url, token, served):
+        shots.mkdir(parents=True, exist_ok=True)
         for source in sources:
             page = browser.new_page(viewport={"width": 1100, "height": 1600})
             page.set_default_timeout(120_000)
@@ -71,10 +64,24 @@ def check_in_browser(root: Path, sources: list[Path], book: bool) -> dict[str, l
             problems[source.stem] = _inspect(page, address, shots / source.stem)
             problems[source.stem] = problems[source.stem] or _changed_by_saving(page, source, served)
             page.close()
-        if book:
+        if everything:
             problems["the book"] = _read_book(browser, build_book(root, root / "build").parent, shots)
-        browser.close()
+            problems["the printed report"] = printing_problems(browser, write_demo(root / "build" / "demo"), shots)
     return problems
+
+
+@contextmanager
+def chromium() -> Iterator[Any]:
+    """A browser that reaches only this machine."""
+    executable = next(filter(None, map(shutil.which, BROWSERS)), None)
+    if not executable:
+        raise ToolError(f"None of {', '.join(BROWSERS)} is on PATH. Install Chromium and run again.")
+    if not (find_spec("playwright") and find_spec("pypdf")):
+        raise ToolError("This check needs Playwright and pypdf. Install them with: pip install '.[browser]'")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=executable, args=FLAGS) as browser:
+        yield browser
 
 
 def _problems(page: Any) -> list[str]:

@@ -14,18 +14,32 @@ import pandas as pd
 
 from pmmlib import __version__
 from pmmlib.base.display import in_use
+from pmmlib.base.errors import Note
 from pmmlib.base.text import printable
 from pmmlib.cli import tipping
 from pmmlib.cli.flags import MODEL
-from pmmlib.cli.tables import as_html, as_text, escaped, wrapped
+from pmmlib.cli.tables import LABELS, as_html, as_text, escaped, wrapped
 from pmmlib.cli.terminal import render
 from pmmlib.diagnostics import FAR, Diagnostics
 from pmmlib.trials.strategies import STRATEGIES
 from pmmlib.trials.tipping import TippingPoint
 
 _MOST_ROWS = 500
+_MOST_VISITS = 8
+"""No more columns of counts than this fit across a sheet of paper."""
 _ASSUMED = ["restrictions", *MODEL.split(), "bounds", "step", "delta", "carry", "skipped visits", "tilt"]
 """The settings that shape the imputed values, which the page shows beside the results too."""
+_DRAWN = {
+    "kde": "Each draw copies the value of a donor who resembles the patient, and may add a little noise. This is "
+    "Chen and Sadinle's kernel method",
+    "spline": "A flexible regression among the donors predicts the value from the patient's other values, and the "
+    "draws scatter about that prediction as the donors' values do",
+    "local-linear": "A linear trend among the donors who resemble the patient predicts the value, and the draws "
+    "scatter about that prediction as the donors' values do",
+    "gaussian": "The draws follow a normal distribution that is fitted to each pattern of donors, given the patient's "
+    "other values",
+}
+"""How each surrogate draws, in words for a reader who has not met it."""
 
 
 @dataclass(kw_only=True)
@@ -46,6 +60,12 @@ class Report:
     tipping: list[TippingPoint] = field(default_factory=list)
     source: dict[str, str] = field(default_factory=dict)
     simulated: bool = False
+    doubts_kernel: bool = field(init=False)
+
+    def __post_init__(self) -> None:
+        # A warning that gathers several restrictions has no summary of its own, but quotes theirs.
+        doubts = [note.summary or note for note in self.notes if isinstance(note, Note) and note.warns]
+        self.doubts_kernel = any("kernel" in doubt for doubt in doubts)
 
 
 def text(report: Report, warned: Sequence[str]) -> str:
@@ -75,6 +95,7 @@ def page(report: Report, images: dict[str, bytes], command: str, warned: Sequenc
         "style": (folder / "report.css").read_text("utf-8"),
         "data": escaped(report.source["data"]),
         "title": escaped(report.title),
+        "drawn": escaped(_how_drawn(report)),
         "source": _facts(report.source),
         "warnings": _items(warned),
         "missing": _by_arm(report, lambda values: f"{values.isna().sum():,} ({values.isna().mean():.0%})"),
@@ -90,12 +111,21 @@ def page(report: Report, images: dict[str, bytes], command: str, warned: Sequenc
     return "\n".join(block.substitute(values) for block in blocks if all(map(values.get, block.get_identifiers())))
 
 
+def _how_drawn(report: Report) -> str:
+    """What stands in for the missing values, or nothing if no donor was needed."""
+    if report.diagnostics.steps.empty:
+        return ""
+    surrogate = report.settings["surrogate"]
+    method = _DRAWN.get(surrogate, "The draws follow a model that is fitted to the donors")
+    return f"{method} (the surrogate {surrogate!r})."
+
+
 def _results(report: Report) -> dict[str, str]:
     """The estimates, with the kernel check and the tipping points if there are any."""
     if "effects" in report.csv_tables:
-        values = {"effects_table": _by_visit(report.table), "arm_means_table": _by_visit(report.csv_tables["means"])}
+        values = {"effects_table": _headline(report), "arm_means_table": _by_visit(report.csv_tables["means"])}
     else:
-        values = {"sample_means_table": _by_visit(report.table)}
+        values = {"sample_means_table": _headline(report)}
     if (check := report.kernel_check) is not None:
         summary = f"Every estimate ({check['biased'].sum()} of {len(check)} marked as biased)"
         values["kernel_check"] = _folded(summary, check.assign(biased=check["biased"].map({True: "yes", False: ""})))
@@ -130,16 +160,34 @@ def _diagnostics(diagnostics: Diagnostics) -> dict[str, str]:
 
 
 def _by_arm(report: Report, summary: Callable[[pd.Series], Any]) -> str:
-    """A table with a summary of each arm's outcomes at each visit."""
+    """A summary of each arm's outcomes at each visit, in as many tables as the visits need."""
     frame = pd.DataFrame({arm: rows.apply(summary) for arm, rows in report.outcomes.items()}).T
-    return as_html(frame.rename(columns="{} ".format).reset_index(names="arm"))  # A visit may be named like a label.
+    frame = frame.rename(columns="{} ".format)  # A visit may be named like a label.
+    tables = [frame.iloc[:, first : first + _MOST_VISITS] for first in range(0, frame.shape[1], _MOST_VISITS)]
+    return "<br>".join(as_html(table.reset_index(names="arm")) for table in tables)
 
 
-def _by_visit(frame: pd.DataFrame) -> str:
-    """The rows of the last visit, with the whole table folded beneath."""
+def _headline(report: Report) -> str:
+    """The estimates. If the kernel is in doubt, the spline's stand beside them."""
+    check = report.kernel_check
+    if check is None or not report.doubts_kernel:
+        return _by_visit(report.table)
+    labels = [name for name in LABELS if name in check]
+    compared = report.table[labels].merge(check, on=labels, how="left")
+    table = report.table.copy()
+    table.insert(table.columns.get_loc("estimate") + 1, "spline", compared["spline"].to_numpy())
+    doubt = (
+        "The kernel's estimates are in doubt, as the warnings above explain. The column spline gives each estimate "
+        "again, with the values drawn from a regression. The other columns are the kernel's."
+    )
+    return _by_visit(table, f'<p class="warnings">{doubt}</p>')
+
+
+def _by_visit(frame: pd.DataFrame, caution: str = "") -> str:
+    """The rows of the last visit under any caution, with the whole table folded beneath."""
     last = frame["visit"].iloc[-1]
     table = as_html(frame[frame["visit"] == last].drop(columns="visit"))
-    return f"<h3>At the last visit ({escaped(last)})</h3>{table}{_folded('At every visit', frame)}"
+    return f"<h3>At the last visit ({escaped(last)})</h3>{caution}{table}{_folded('At every visit', frame)}"
 
 
 def _image(png: bytes) -> str:
@@ -157,8 +205,8 @@ def _facts(values: Mapping[str, Any]) -> str:
 
 
 def _folded(summary: str, frame: pd.DataFrame) -> str:
-    """A table that opens and closes on a click."""
-    return f"<details><summary>{escaped(summary)}</summary>{as_html(frame)}</details>"
+    """A table that opens and closes on a click. It follows its `details`, since a closed one does not print."""
+    return f"<details><summary>{escaped(summary)}</summary></details>{as_html(frame)}"
 
 
 def _worst_first(summary: str, frame: pd.DataFrame) -> str:
