@@ -9,13 +9,14 @@ usage() {
 ./reproduce.sh run NOTEBOOK...           the same for some notebooks, such as 06
 ./reproduce.sh test [PYTEST ARGS]        run the tests
 ./reproduce.sh lab                       open the notebooks in JupyterLab
+./reproduce.sh restore [NOTEBOOK...]     put notebooks and figures back, saving your version in build/saved/
 ./reproduce.sh sweep GRID.yaml           run one notebook over a grid of parameters
-./reproduce.sh coursework                write the notebooks without solutions to build/coursework/
+./reproduce.sh coursework [NOTEBOOK...]  write build/coursework/, without solutions, and build/teacher.md
 ./reproduce.sh html                      build the book in build/html/
 ./reproduce.sh benchmark NAME [ARGS]     run benchmarks/NAME.py
 ./reproduce.sh update [NOTEBOOK...]      rewrite the committed .ipynb and figures from the .py
 ./reproduce.sh parameters [NOTEBOOK...]  check that each parameter changes some output
-./reproduce.sh browser [NOTEBOOK...]     check the notebooks and the book in Chromium
+./reproduce.sh browser [NOTEBOOK...]     check the notebooks, the book and the printed report in Chromium
 ./reproduce.sh install [EXTRA...]        only install, with extras such as dask, book or test
 END
 }
@@ -98,7 +99,7 @@ command=${1:-run}
 [[ $# -eq 0 ]] || shift
 extras="notebooks formats"
 case $command in
-    run | lab | sweep | coursework | parameters) ;;
+    run | lab | sweep | coursework | restore | parameters) ;;
     update) extras+=" test" ;;
     test) extras+=" dask book test" ;;
     html) extras+=" book" ;;

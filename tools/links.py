@@ -2,11 +2,12 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from urllib.parse import unquote
 
 LINK = re.compile(r"(?P<lead>\]\(|^\[[^\]]+\]: )(?!\w+:)(?P<path>[^)#\s]+)", re.MULTILINE)
+WHOLE_LINK = re.compile(r"\[(?P<words>[^][]*)\]\((?P<path>[^)#\s]+)[^)]*\)")
 
 
 def relink(text: str, page: Path, root: Path, place: Callable[[Path], Path]) -> str:
@@ -19,6 +20,15 @@ def relink(text: str, page: Path, root: Path, place: Callable[[Path], Path]) -> 
         return link["lead"] + Path(os.path.relpath(place(target), place(page).parent)).as_posix()
 
     return LINK.sub(moved, text)
+
+
+def unlink(text: str, page: Path, targets: Collection[Path]) -> str:
+    """The text of ``page``, in which each link to one of ``targets`` has become its plain words."""
+
+    def plain(link: re.Match[str]) -> str:
+        return link["words"] if (page.parent / unquote(link["path"])).resolve() in targets else link[0]
+
+    return WHOLE_LINK.sub(plain, text)
 
 
 def linked_files(texts: dict[Path, str], root: Path) -> list[Path]:

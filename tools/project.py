@@ -24,7 +24,11 @@ class ToolError(Exception):
 
 def find_notebooks(root: Path, names: list[str] | None = None) -> list[Path]:
     """The ``.py`` side of the notebooks named ("06", "06_data_analysis" or a path), or of all of them."""
-    known = sorted((root / "notebooks").glob("[0-9][0-9]_*.py"))
+    return choose_notebooks(sorted((root / "notebooks").glob("[0-9][0-9]_*.py")), names)
+
+
+def choose_notebooks(known: list[Path], names: list[str] | None) -> list[Path]:
+    """Those of the ``known`` notebooks that are named, or all of them."""
     chosen = set()
     for name in names or []:
         matches = [path for path in known if Path(name).stem.zfill(2) in (path.stem, number(path))]

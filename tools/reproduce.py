@@ -10,6 +10,7 @@ from .build import build
 from .coursework import write_coursework
 from .parameters import vary_all
 from .project import ROOT, ToolError, find_notebooks
+from .restore import restore
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -21,14 +22,15 @@ def _parser() -> argparse.ArgumentParser:
         "update": "run notebooks and rewrite their committed .ipynb and figures",
         "sweep": "run one notebook over a grid of parameters",
         "parameters": "check that each parameter of the notebooks changes some output",
-        "coursework": "write the committed notebooks without their solutions",
+        "coursework": "write the committed notebooks without their solutions, and a page for the teacher",
+        "restore": "put notebooks and their figures back as committed, after saving your version under build/",
         "html": "build the book of the notebooks, the manual and the API",
-        "browser": "check the committed notebooks in JupyterLab in Chromium, and the book if none is named",
+        "browser": "check the notebooks in JupyterLab in Chromium, and the book and printed report if none is named",
     }.items():
         command = commands.add_parser(name, help=summary, description=summary)
         if name == "sweep":
             command.add_argument("grid", type=Path, metavar="GRID.yaml")
-        elif name not in ("coursework", "html"):
+        elif name != "html":
             command.add_argument("notebooks", nargs="*", metavar="NOTEBOOK", help="such as 06; all if none is named")
         if name in ("run", "update", "sweep", "parameters"):
             command.add_argument("-j", "--jobs", type=int, default=argparse.SUPPRESS, help="notebooks at a time")
@@ -38,6 +40,9 @@ def _parser() -> argparse.ArgumentParser:
 def _dispatch(args: argparse.Namespace, root: Path) -> bool:
     if args.jobs < 1:
         raise ToolError(f"--jobs must be 1 or more, not {args.jobs}.")
+    if args.command == "restore":  # It asks git for the notebooks, since a file may have been deleted.
+        restore(root, args.notebooks)
+        return True
     sources = find_notebooks(root, args.notebooks)
     if not sources:
         raise ToolError(f"There is no notebook NN_name.py in {root / 'notebooks'}.")
@@ -48,7 +53,7 @@ def _dispatch(args: argparse.Namespace, root: Path) -> bool:
     if args.command == "parameters":
         return vary_all(sources, args.jobs)
     if args.command == "coursework":
-        write_coursework(root)
+        write_coursework(root, sources)
         return True
     if args.command == "html":
         from .book import build_book
@@ -56,7 +61,7 @@ def _dispatch(args: argparse.Namespace, root: Path) -> bool:
         print("Open", build_book(root, root / "build"))
         return True
     if args.command == "browser":
-        found = check_in_browser(root, sources, book=not args.notebooks)
+        found = check_in_browser(root, sources, everything=not args.notebooks)
         for name, problems in found.items():
             print("\n    ".join([f"{name}: {'FAILED' if problems else 'ok'}", *problems]))
         print("Screenshots are in build/screenshots/.")

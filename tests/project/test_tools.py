@@ -1,6 +1,7 @@
 """The commands behind reproduce.sh, tried on a toy project."""
 
 import os
+import re
 import shutil
 
 import jupytext
@@ -11,7 +12,8 @@ import yaml
 from nbformat.sign import NotebookNotary
 
 from tools.conventions import convention_problems
-from tools.project import ROOT
+from tools.exercises import find_exercises, teaching_notes
+from tools.project import ROOT, find_notebooks, read_twin
 from tools.reproduce import main
 from tools.verify import pairing_problems, verify
 
@@ -315,6 +317,40 @@ def test_coursework_has_the_lesson_and_its_links_but_no_solution(root):
     assert "(../01_toy.ipynb)" in (folder / "docs/reproducing.md").read_text()
     assert [path.name for path in folder.rglob("*.py")] == ["textbook.py"]
     assert "jupyter lab" in (folder / "README.md").read_text()
+
+
+def test_coursework_of_some_notebooks_holds_no_other_and_links_to_no_other(root, source, capsys):
+    for suffix in (".py", ".ipynb"):
+        shutil.copy(source.with_suffix(suffix), root / f"notebooks/02_more{suffix}")
+    shutil.copy(root / "tests/notebooks/answers/01.yaml", root / "tests/notebooks/answers/02.yaml")
+    folder = root / "build/coursework"
+    main(["coursework"], root)
+    assert main(["coursework", "02"], root) == 0
+    assert [path.name for path in folder.glob("*.ipynb")] == ["02_more.ipynb"]
+    assert "See this page and [the docs](docs/reproducing.md)" in (folder / "02_more.ipynb").read_text()
+    assert "See the toy." in (folder / "docs/reproducing.md").read_text()
+    assert "[A toy](02_more.ipynb)" in (folder / "README.md").read_text()
+
+    edit(folder / "02_more.ipynb", "rows = None", "rows = 2")
+    main(["coursework", "01"], root)
+    assert "rows = 2" in (folder / "02_more.ipynb").read_text()
+    assert "Kept 02_more.ipynb" in capsys.readouterr().out
+
+
+def test_real_handout_says_nothing_of_solutions_and_the_teacher_gets_every_exercise(tmp_path):
+    for name in ("notebooks", "docs", "tests/notebooks/answers"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    assert main(["coursework"], tmp_path) == 0
+    handout = {path: path.read_text("utf-8", "ignore") for path in tmp_path.glob("build/coursework/**/*.*")}
+    teacher_page = (tmp_path / "build/teacher.md").read_text(encoding="utf-8")
+    for source in find_notebooks(ROOT):
+        text = handout[tmp_path / f"build/coursework/{source.stem}.ipynb"]
+        assert not re.search(r"solutions (are|at|below)|Solution \d|reproduce.sh restore", text), source.stem
+        for exercise in find_exercises(read_twin(source), source.stem):
+            notes = teaching_notes(source, exercise)
+            assert f"({notes['minutes']} minutes)\n\n- Aim: {notes['aim']}" in teacher_page
+            assert notes["good_answer"] in teacher_page
+            assert not any(notes["good_answer"] in text for text in handout.values())
 
 
 def test_coursework_is_renewed_unless_it_holds_answers(root, source, capsys):
