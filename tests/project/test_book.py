@@ -10,6 +10,7 @@ import pmmlib as pmm
 from tools.book import build_book
 from tools.exercises import find_exercises
 from tools.project import ROOT, find_notebooks, read_twin
+from tools.public_names import names_in
 
 pytest.importorskip("myst_nb", reason="the book needs the extra 'book'")
 
@@ -26,6 +27,13 @@ def test_the_book_is_whole_and_self_contained(tmp_path):
         assert folds == len(find_exercises(read_twin(source), source.stem))
     for name in pmm.__all__:
         assert f"pmmlib.{name}" in pages[html / "genindex.html"]
+
+    links = re.findall(r'href="\.\./(api/\w+\.html)#([\w.-]+)"[^>]*><code.*?>(\w+)<', pages[html / "docs/api.html"])
+    assert not [anchor for page, anchor, _ in links if f'id="{anchor}"' not in pages[html / page]]
+    targets = {(name, anchor) for _, anchor, name in links}
+    for module in ("pmmlib", "pmmlib.datasets", "pmmlib.populations", "pmmlib.textbook"):
+        assert {(name, f"{module}.{name}") for name in names_in(module)} <= targets
+    assert ("estimate", "pmmlib.model.Model.estimate") in targets
 
     loaded = r'<(?:script|img|link rel="stylesheet")[^>]*(?:src|href)="([^"?#]+)'
     linked = r'<a [^>]*href="(?!https?:)([^"?#]+)'

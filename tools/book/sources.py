@@ -10,7 +10,7 @@ import nbformat
 from ..exercises import find_exercises
 from ..links import linked_files, relink
 from ..project import find_notebooks, is_notebook, prose, read_twin
-from .docstrings import docstring_pages
+from .docstrings import docstring_pages, link_public_names
 
 PICTURES = (".png", ".svg", ".jpg")
 LANGUAGES = {".py": "python", ".yaml": "yaml", ".cff": "yaml", ".toml": "toml", ".sh": "bash"}
@@ -40,6 +40,8 @@ def write_sources(root: Path, folder: Path) -> None:
     manual = [page for page in dict.fromkeys([*files, *pages]) if page in pages]  # in the order of the README
     docstrings = docstring_pages()
     texts = {page: relink(text, page, root, place) for page, text in texts.items()}
+    if (public_names := root / "docs" / "api.md") in texts:
+        texts[public_names] = link_public_names(texts[public_names])
     texts[readme] += _contents("The course", [place(source) for source in notebooks])
     texts[readme] += _contents("The manual", [place(page) for page in manual])
     texts[readme] += _contents("The API", list(docstrings))
