@@ -48,16 +48,29 @@ def test_links_lead_to_files(page):
     assert not [link for link in links if not (page.parent / link).exists()]
 
 
+def anchor(heading):
+    return re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-")
+
+
 def anchors(page):
     """The anchors that GitHub and the book give to a page's headings."""
     headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
-    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+    return set(map(anchor, headings))
 
 
 @pytest.mark.parametrize("page", [*PAGES, *sorted(ROOT.glob("notebooks/[0-9]*.py"))], ids=lambda page: page.name)
 def test_links_lead_to_headings(page):
     links = re.findall(r"\]\((?!http)([^)#]+\.md)#([^)]+)\)", page.read_text(encoding="utf-8"))
     assert not [link for link in links if link[1] not in anchors(page.parent / link[0])]
+
+
+def test_each_entry_of_the_bibliography_has_an_anchor_that_jupyterlab_finds():
+    """JupyterLab's own anchors keep a heading's capitals, so the links that work on GitHub would miss them."""
+    page = ROOT / "docs" / "bibliography.md"
+    text = page.read_text(encoding="utf-8")
+    for heading in re.findall(r"^### (.*)", text, re.MULTILINE):
+        lines = f'<a id="{anchor(heading)}"></a>\n\n### {heading}\n'
+        assert lines in text, f"Start the entry with:\n{lines}"
 
 
 def test_the_tables_for_sweeps_have_the_listed_columns():
