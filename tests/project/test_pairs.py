@@ -9,7 +9,7 @@ import pytest
 from nbformat.sign import NotebookNotary
 
 from tools.lab import PairedFiles
-from tools.project import ROOT
+from tools.project import ROOT, find_notebooks
 from tools.reproduce import main
 
 TWIN = "notebooks/00_tour.ipynb"
@@ -63,12 +63,16 @@ def is_as_committed(root, *names):
     return all((root / name).read_bytes() == (ROOT / name).read_bytes() for name in names)
 
 
-def test_opening_and_saving_an_unedited_notebook_changes_nothing(root):
-    os.utime(root / SOURCE, (0, 0))
-    manager = files_of(root)
-    asyncio.run(manager.save(asyncio.run(manager.get(TWIN)), TWIN))
-    assert is_as_committed(root, TWIN, SOURCE)
-    assert not (root / "build").exists()
+@pytest.mark.parametrize("name", [source.stem for source in find_notebooks(ROOT)])
+def test_opening_and_saving_an_unedited_notebook_changes_nothing(tmp_path, name):
+    twin = f"notebooks/{name}.ipynb"
+    source = f"notebooks/{name}.py"
+    shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
+    os.utime(tmp_path / source, (0, 0))
+    manager = files_of(tmp_path)
+    asyncio.run(manager.save(asyncio.run(manager.get(twin)), twin))
+    assert is_as_committed(tmp_path, twin, source)
+    assert not (tmp_path / "build").exists()
 
 
 @pytest.mark.parametrize("restored", [TWIN, SOURCE])
