@@ -1,6 +1,6 @@
 """A fitted pattern-mixture model for one sample."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -13,9 +13,11 @@ from pmmlib.base.arguments import Seed
 from pmmlib.base.arrays import Bools, Floats
 from pmmlib.base.display import Result
 from pmmlib.base.errors import Argument, InputError, Note, PythonOnly, announce
-from pmmlib.base.patterns import Arm, PatternLike, parse, pattern_to_str
+from pmmlib.base.kinds import column_notes, kind_of
+from pmmlib.base.patterns import Arm, PatternLike, has_gaps, parse, pattern_to_str
 from pmmlib.base.scale import with_scales
-from pmmlib.base.table import as_table
+from pmmlib.base.table import Table, as_table
+from pmmlib.base.visits import names_a_time, order_by_name
 from pmmlib.diagnostics import Diagnostics
 from pmmlib.donors.checks import donor_notes
 from pmmlib.donors.orders import OrderLike
@@ -25,7 +27,7 @@ from pmmlib.donors.steps import Ordering, PatternPlan
 from pmmlib.sampling import distribution, resampling
 from pmmlib.sampling.completed import Completed
 from pmmlib.sampling.distribution import Points
-from pmmlib.sampling.functionals import FunctionalLike, Proportion, bind, describe
+from pmmlib.sampling.functionals import FunctionalLike, Proportion, Quantile, Stacked, bind, describe
 from pmmlib.sampling.imputations import impute
 from pmmlib.sampling.montecarlo import Estimator, observed_batch, stack
 from pmmlib.sampling.sampler import Sampler
@@ -38,6 +40,7 @@ NOT_PROPER = Note(
     "These draws are not proper multiple imputations: they share one fitted model, so Rubin's rules would give "
     "intervals that are too narrow. For those rules, use model.imputations(m)."
 )
+OUT_OF_ORDER = "the columns may be out of order"
 INFLATED_CATEGORY = "smoothing inflates a rare category"
 INFLATED = 1.25
 """A category gets a note when smoothing multiplies its share by more than this."""
@@ -126,7 +129,8 @@ class Model(Result):
         """
         draws, seed = arguments.repeats("draws", draws), arguments.seed(seed)
         [values] = stack(self.sampler, observed_batch(len(self.table.values), seed), draws, n_jobs)
-        return Completed(self.table, values, self.settings | {"draws": draws, "seed": seed}, [NOT_PROPER])
+        notes = [NOT_PROPER, *self._warn_if_binary_is_smoothed()]
+        return Completed(self.table, values, self.settings | {"draws": draws, "seed": seed}, notes)
 
     def imputations(
         self, m: int = 20, seed: Seed = 0, n_jobs: int = -1, *, cluster: ArrayLike | None = None
@@ -169,6 +173,7 @@ class Model(Result):
         resampler = resampler_for(self, seed, "multinomial", cluster)
         values, redrawn = impute(lambda batch: [self.sampler], [self.sampler.plan], resampler, m, seed, n_jobs)
         notes = announce(resampling.redraw_notes(self.restriction.name, resampler, m, redrawn))
+        notes += self._warn_if_binary_is_smoothed()
         settings = self.settings | {"proper imputations": m, "clusters": resampler.clusters, "seed": seed}
         return Completed(self.table, values.T, settings, self.notes + notes)
 
@@ -450,7 +455,24 @@ class Model(Result):
         if isinstance(functional, Proportion):
             cutoffs = [end for end in (functional.above, functional.at_most) if end is not None]
             estimator.notes = self._warn_if_smoothed(dict.fromkeys(self.table.positions(functional.columns), cutoffs))
+        elif isinstance(estimator.functional, Stacked):  # It is shown the draws themselves, and not only their moments.
+            columns = functional.columns if isinstance(functional, Quantile) else None
+            estimator.notes = self._warn_if_binary_is_smoothed(columns)
         return estimator
+
+    def _warn_if_binary_is_smoothed(self, columns: Any = None) -> list[Note]:
+        """Warn if the kernel adds its noise to numbers that take only two values. Their mean does not suffer."""
+        table = self.table
+        undeclared = [j for j in table.positions(columns) if not table.levels[j] and j not in table.scales]
+        binary = [j for j in undeclared if table.is_binary[j] and self.sampler.plan.arm.missing[j]]
+        names = [table.name(j) for j in binary if self.bandwidths.iloc[j] > 0]
+        if not names or not self.sampler.surrogate.is_product_kernel:
+            return []
+        doubt = (
+            f"The columns {names} have only two values, but the kernel adds continuous noise to them, so no draw is "
+            "either value. Use astype('category') on them, or "
+        )
+        return announce([Note(doubt, Argument("surrogate", "spline"), ".", warns=True)])
 
     def _warn_if_smoothed(self, cutoffs: Mapping[int, ArrayLike]) -> list[Note]:
         return announce(smoothing_notes(self.sampler, self.bandwidths.to_numpy(), cutoffs))
@@ -461,9 +483,8 @@ class Model(Result):
 
     def _show(self) -> tuple[str, pd.DataFrame]:
         table = self.table
-        kinds = ["ordered" if table.is_ordered(j) else "unordered" for j in range(len(table.columns))]
         columns = {
-            "kind": np.where(table.levels > 0, kinds, "continuous"),
+            "kind": [kind_of(table, j) for j in range(len(table.columns))],
             "missing": np.isnan(table.values).sum(axis=0),
             "bandwidth": self.bandwidths.to_numpy(),
         }
@@ -480,7 +501,9 @@ def resampler_for(model: Model, seed: int, weights: str, cluster: ArrayLike | No
         if isinstance(cluster, pd.Series) and not cluster.index.equals(index) and cluster.index.is_unique:
             cluster = cluster.reindex(index)
         if np.shape(cluster) != index.shape:
-            raise InputError(Argument("cluster"), f" must hold one label for each of the {len(index):,} rows.")
+            cure = PythonOnly(f" Pass the column itself, data[{cluster!r}], and leave it out of the data for fit.")
+            cause = f" must hold one label for each of the {len(index):,} rows."
+            raise InputError(Argument("cluster"), cause, cure if np.ndim(cluster) == 0 else "")
         cluster = pd.Series(np.asarray(cluster, object), index)
     return resampling.Resampler.of([model.sampler.plan.arm], seed, weights, cluster)
 
@@ -579,9 +602,31 @@ def fit(
     settings = {"restriction": chosen.name, "surrogate": surrogate, **rule.settings, **plan.options.settings}
     settings |= {"bounds": bounds, "step": step} if table.scales else {}
     model = Model(Sampler(plan, conditional, rule), chosen, settings, donor_notes(chosen.name, [plan]))
+    model.notes += [*column_notes(table), *_columns_out_of_order(table)]
     model.notes += observed_scale_notes([model.sampler]) + extrapolation_notes([model.sampler])
     model.notes = announce([*model.notes, *map(Note, arguments.listed(chosen.note)), *_inflated_categories(model)])
     return model
+
+
+def _columns_out_of_order(table: Table) -> Iterator[Note]:
+    """A warning if the columns' names contradict their order, which is taken for that of time.
+
+    Names such as "pm10" and "pm2.5" state no time. They count only if their order would turn skipped values into
+    dropout.
+    """
+    names = table.columns.tolist()
+    order = order_by_name(names)
+    is_observed = ~np.isnan(table.values)
+    if order is None or is_observed.all():
+        return
+    moved = [name for name, other in zip(names, order, strict=True) if name != other]
+    closes_gaps = has_gaps(is_observed[:, table.positions(order)]).sum() < has_gaps(is_observed).sum()
+    if closes_gaps or any(map(names_a_time, moved)):
+        doubt = (
+            f"The columns are analysed in the order {names}, but their names suggest another, and dropouts would then "
+            f"look like skipped visits. If so, fit data[{order}]."
+        )
+        yield Note(doubt, warns=True, summary=OUT_OF_ORDER)
 
 
 def _inflated_categories(model: Model) -> list[Note]:

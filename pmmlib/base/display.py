@@ -1,5 +1,6 @@
 """The text and HTML form that all results share: a title, a table, the settings and any notes."""
 
+import math
 import textwrap
 from html import escape
 from typing import Any
@@ -12,6 +13,13 @@ from pmmlib.base.errors import InputError, Note
 
 def format_number(x: float) -> str:
     return f"{x:.3f}" if x == 0 or 0.01 <= abs(x) < 1e15 else f"{x:.2g}"
+
+
+def with_p_values(frame: pd.DataFrame, replicates: int) -> pd.DataFrame:
+    """A table whose p-values are text. The smallest that the bootstrap can give is shown as a bound: < 0.002."""
+    smallest = 2 / (replicates + 1)
+    texts = [f"< {2 / replicates:.2g}" if math.isclose(p, smallest) else format_number(p) for p in frame["p_value"]]
+    return frame.assign(p_value=texts)
 
 
 def _layout(table: pd.DataFrame) -> dict[str, Any]:

@@ -11,8 +11,10 @@ import pandas as pd
 from pandas.api import types
 
 from pmmlib.base import arguments, limits
-from pmmlib.base.arrays import Floats
+from pmmlib.base.arrays import Bools, Floats
 from pmmlib.base.errors import InputError, Part, PythonOnly
+from pmmlib.base.frames import as_frame, as_typed
+from pmmlib.base.kinds import has_two_values
 from pmmlib.base.scale import Scale
 
 
@@ -64,6 +66,12 @@ class Table:
     def levels(self) -> np.typing.NDArray[np.int64]:
         """The number of categories in each column; 0 if it is continuous."""
         return np.array([len(self.categories(j)) for j in range(len(self.dtypes))])
+
+    @cached_property
+    def is_binary(self) -> Bools:
+        """Whether each column has two categories, or holds numbers that take only two values."""
+        columns = zip(self.levels, self.values.T, strict=True)
+        return np.array([levels == 2 if levels else has_two_values(values) for levels, values in columns])
 
     def is_ordered(self, j: int) -> bool:
         """Whether column j holds ordered categories."""
@@ -117,39 +125,6 @@ class Table:
 
 class _Boolean(pd.CategoricalDtype):
     """The categories of a column that came as booleans, and goes back as booleans."""
-
-
-def as_frame(data: Any) -> Any:
-    """A pandas, polars or pyarrow table as a DataFrame with pandas' default dtypes. Anything else is returned as it is.
-
-    Neither polars nor pyarrow is imported here, so neither is required.
-    """
-    library = type(data).__module__.partition(".")[0]
-    if library == "polars" and hasattr(data, "get_columns"):
-        data = pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
-    elif library == "pyarrow" and hasattr(data, "column_names"):
-        data = data.to_pandas()
-    if not isinstance(data, pd.DataFrame):
-        return data
-    frame = data.copy(deep=False)
-    for j, (_, column) in enumerate(data.items()):
-        if isinstance(column.dtype, pd.ArrowDtype):
-            column = column.array.__arrow_array__().to_pandas().set_axis(data.index)
-            frame.isetitem(j, column)
-        if isinstance(column.dtype, np.dtype) and column.dtype.kind == "f":
-            # R's NA is a signalling NaN, and NumPy warns of any arithmetic on one. Other columns need no copy.
-            nans = column.to_numpy()[np.isnan(column.to_numpy())]
-            if nans.tobytes() != np.full_like(nans, np.nan).tobytes():
-                frame.isetitem(j, np.where(column.isna(), np.nan, column))
-    return frame
-
-
-def _from_polars(column: Any) -> Any:
-    """A polars column's values. Its own `to_pandas` needs pyarrow."""
-    kind = column.dtype.base_type().__name__
-    if kind == "Enum":
-        return pd.Categorical(column.to_list(), column.dtype.categories.to_list(), ordered=True)
-    return pd.Categorical(column.to_list()) if kind == "Categorical" else column.to_numpy()
 
 
 def as_table(data: Any) -> Table:
@@ -227,4 +202,4 @@ def _encode(name: Hashable, column: pd.Series) -> tuple[Floats, pd.CategoricalDt
         raise refuse(np.isinf(values), ". Replace each infinite value with a finite number, or with NaN if missing.")
     if types.is_integer_dtype(column) and (np.abs(values) >= 2.0**53).any():
         raise refuse(np.abs(values) >= 2.0**53, *_TOO_LONG)
-    return values, None
+    return as_typed(values), None

@@ -4,6 +4,7 @@ This is the only parser of such names. The file reader sorts visits with it, and
 """
 
 import re
+from collections import Counter
 from collections.abc import Hashable, Iterator
 from itertools import pairwise
 from numbers import Real
@@ -18,6 +19,7 @@ _UNIT = re.compile(f"({'|'.join(_DAYS)})s?")
 _COUNTS_DOWN = re.compile(r"(?<![a-z])(pre|before|prior|minus|run.?in)(?![a-z])")
 _UNSCHEDULED = re.compile(r"unsch|unplanned|\buns\b|early.?(term|disc|withdr)|retrieval")
 _SUMMARY = re.compile(r"(?<!\d)9{2,}(?!\d)|end.?(of|point)|(?<![a-z])(eo[ts]|locf|lov|last|final)(?![a-z])")
+_OCCASION = re.compile(r"(?<![a-z])((pre|post|before|after|start|end|eo[ts]|last|final)(?![a-z])|screen|enrol|follow)")
 _BEFORE_TREATMENT = {"screening": -2, "enrollment": -2, "enrolment": -2, "baseline": -1}  # In their order.
 _REDCAP_EVENT = re.compile(r"(?P<visit>.+)_(?P<arm>arm_\d+)[a-z]?|(?P<label>.+) \(Arm \d+: (?P<arm_label>.+)\)")
 
@@ -124,6 +126,28 @@ def order_notes(visits: list[Hashable]) -> Iterator[Note]:
     if order := order_by_name(visits):
         doubt = f"The visits are analysed in the order {visits}, but their names suggest another, and dropouts would "
         yield Note(doubt, "then look like skipped visits. If so, use ", Argument("visits", order), ".", warns=True)
+
+
+def names_a_time(name: Hashable) -> bool:
+    """Whether a name such as "week 2" or "visit3" plainly states a time, as "vitamin B12" does not."""
+    time = time_in(name)
+    return time is not None and bool(re.search("time|visit", time.kind))
+
+
+def _says_occasion(name: Hashable) -> bool:
+    return says_summary(name) or bool(_OCCASION.search(str(name).lower()))
+
+
+def stray_notes(visits: list[Hashable]) -> Iterator[Note]:
+    """A warning if the columns that were guessed to be visits are a numbered series and a stray, such as "age"."""
+    kinds = Counter(time.kind for name in visits if (time := time_in(name)))
+    if max(kinds.values(), default=0) < 2:
+        return
+    strays = [name for name in visits if not (time_in(name) or says_baseline(name) or _says_occasion(name))]
+    if strays:
+        others = [name for name in visits if name not in strays]
+        doubt = f"The columns {strays} were taken to be visits, but are not named like the others. If they are none, "
+        yield Note(doubt, "use ", Argument("visits", others), ".", warns=True)
 
 
 def _sorted_by_name(visits: list[Hashable], dash_is_minus: bool) -> list[Hashable]:

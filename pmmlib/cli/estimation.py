@@ -8,18 +8,18 @@ from typing import Any
 import pandas as pd
 
 from pmmlib.base.canvas import style_of_arm
+from pmmlib.base.display import with_p_values
 from pmmlib.base.errors import DataWarning, InputError, Note, announce
 from pmmlib.cli import tipping
 from pmmlib.cli.assumptions import nested_amounts, rules, without_events
 from pmmlib.cli.flags import BOOTSTRAP, MODEL
 from pmmlib.cli.inputs import Data, match, passed_on, warn_if_out_of_order
 from pmmlib.cli.report import Report
-from pmmlib.cli.tables import with_p_values
 from pmmlib.diagnostics import Diagnostics
 from pmmlib.donors.restrictions import as_restriction
 from pmmlib.files.cells import listing
 from pmmlib.inference.bootstrapping import Bootstrap, bootstrap
-from pmmlib.model import INFLATED_CATEGORY, Model, fit
+from pmmlib.model import INFLATED_CATEGORY, OUT_OF_ORDER, Model, fit
 from pmmlib.sampling.functionals import Mean
 from pmmlib.trials.columns import with_binary_visits
 from pmmlib.trials.effects import Effects
@@ -175,7 +175,8 @@ def _notes(results: dict[str, Bootstrap]) -> list[Note]:
     notes = gather_warnings({name: result.notes for name, result in results.items()})
     inflated = [note for note in next(iter(results.values())).notes if note.summary == INFLATED_CATEGORY]
     cure = " The rates are therefore too near one half. Use --surrogate spline, which does not smooth categories."
-    notes = [note for note in notes if note not in inflated]
+    # The order of the visits has been checked already, with a cure in the command's own terms.
+    notes = [note for note in notes if note not in inflated and note.summary != OUT_OF_ORDER]
     return announce(notes + [Note(note, cure, warns=True) for note in inflated[-1:]])
 
 

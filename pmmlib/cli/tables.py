@@ -1,7 +1,6 @@
 """A table as text for a terminal, as HTML and as a CSV. The user's labels stay text in all three."""
 
 import html
-import math
 import textwrap
 from typing import Any
 
@@ -21,13 +20,6 @@ def cells(frame: pd.DataFrame) -> pd.DataFrame:
         for name, column in frame.items()
     ]
     return pd.concat(columns, axis=1).rename(columns=printable)
-
-
-def with_p_values(frame: pd.DataFrame, replicates: int) -> pd.DataFrame:
-    """A table whose p-values are text. The smallest that the bootstrap can give is shown as a bound: < 0.002."""
-    smallest = 2 / (replicates + 1)
-    texts = [f"< {2 / replicates:.2g}" if math.isclose(p, smallest) else format_number(p) for p in frame["p_value"]]
-    return frame.assign(p_value=texts)
 
 
 def as_text(frame: pd.DataFrame) -> str:

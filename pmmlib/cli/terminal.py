@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
-from pmmlib.base.errors import Argument, InputError, Note, PythonOnly
+from pmmlib.base.errors import Argument, DataWarning, InputError, Note, PythonOnly
+from pmmlib.base.kinds import LOOKALIKE_LABELS
 from pmmlib.base.text import printable
 from pmmlib.cli.flags import FLAGS, argument
 
@@ -94,6 +95,9 @@ class WarningLog:
         self.shown = 0
 
     def __call__(self, message: Warning | str, *details: Any, **more: Any) -> None:
+        note = message.args[0] if isinstance(message, DataWarning) else None
+        if isinstance(note, Note) and note.summary == LOOKALIKE_LABELS:  # The reader has said so, and named the row.
+            return
         if (line := " ".join(render(message).splitlines())) not in self.lines:
             self.lines.append(line)
 

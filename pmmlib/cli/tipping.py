@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from pmmlib.base.display import with_p_values
 from pmmlib.base.errors import InputError
 from pmmlib.cli.flags import UsageError
 from pmmlib.cli.inputs import Data
-from pmmlib.cli.tables import with_p_values
 from pmmlib.trials.columns import with_binary_visits
 from pmmlib.trials.effects import Effects
 from pmmlib.trials.tipping import TippingPoint, tipping_point

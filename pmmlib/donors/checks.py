@@ -8,10 +8,10 @@ import pandas as pd
 
 from pmmlib.base.arrays import Bools, Ints
 from pmmlib.base.errors import Argument, Note, PythonOnly
-from pmmlib.base.patterns import Arm
+from pmmlib.base.patterns import Arm, has_gaps
 from pmmlib.base.table import Table
 from pmmlib.donors.plan import FEW_DONORS, Plan
-from pmmlib.donors.restrictions import AvailableCase, Restriction
+from pmmlib.donors.restrictions import AvailableCase, MissingAtRandom, Restriction
 from pmmlib.donors.steps import Step
 
 SMALL_SHARE = 1 / 3
@@ -25,6 +25,7 @@ def donor_notes(name: str, plans: Sequence[Plan]) -> list[Note]:
     table, given = plans[0].table, plans[0].options.given
     steps = [step for plan in plans for step in plan.steps()]
     notes = [*_few_donors(name, table, steps), *_absent_categories(plans), *_small_share(table, steps)]
+    notes += _not_at_random(plans)
     if given is not None:
         assumption = (
             " adds an assumption to the restriction: each missing value is independent of the row's other known "
@@ -32,6 +33,31 @@ def donor_notes(name: str, plans: Sequence[Plan]) -> list[Note]:
         )
         notes.append(Note(Argument("given", given), assumption))
     return notes
+
+
+def _not_at_random(plans: Sequence[Plan]) -> Iterator[Note]:
+    """A warning if "MAR" was asked for where AC, which is run in its place, is another assumption."""
+    asked = [plan for plan in plans if any(isinstance(one.restriction, MissingAtRandom) for one in plan.incomplete())]
+    if all(map(_is_monotone, asked)):
+        return
+    skipped = sum(len(one.rows) for plan in asked for one in plan.incomplete() if has_gaps(one.pattern))
+    cause = f"{skipped:,} of the rows skip a value and have a later one" if skipped else "values are drawn out of order"
+    yield Note(
+        f"This analysis is AC, and not missing at random (MAR), since {cause}. The two agree for dropout only. To "
+        "accept that, ask for 'AC' by name. MAR itself needs another method, such as a mixed model.",
+        warns=True,
+        summary="it is not MAR",
+    )
+
+
+def _is_monotone(plan: Plan) -> bool:
+    """Whether the missing values look like dropout in some order of the columns, and are drawn in that order."""
+    missing = plan.arm.missing
+    if has_gaps(plan.arm.observed[:, np.argsort(missing, kind="stable")]).any():
+        return False
+    orderings = (ordering for one in plan.incomplete() for ordering in one.orderings)
+    targets = ([mixture.target for mixture in ordering.mixtures] for ordering in orderings)
+    return all((np.diff(missing[order]) >= 0).all() for order in targets)
 
 
 def _few_donors(name: str, table: Table, steps: list[Step]) -> Iterator[Note]:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pmmlib.base.errors import InputError
+from pmmlib.base.kinds import is_identifier, plain_spelling
 from pmmlib.files.cells import TRUTH, fold, is_number, listing, text_of, without_zero_decimals
 from pmmlib.files.precision import EXACT_IN_DOUBLE, from_widened
 from pmmlib.files.table import RawTable, refusal, wrong_encoding
@@ -122,6 +123,15 @@ class Column:
         )
         return self.name in self.table.dates or (any(self.texts) and all(are_dates))
 
+    def identifies_rows(self) -> bool:
+        """Whether the column only tells the rows apart, as a patient's number does."""
+        if self.is_text():
+            return is_identifier(self.name, np.where(self.given(), self.codes, np.nan), are_labels=True)
+        wholes = [without_zero_decimals(text) for text in self.texts]
+        if not all(whole.isdecimal() for whole in wholes if whole):
+            return False
+        return is_identifier(self.name, np.array([float(whole or "nan") for whole in wholes])[self.codes])
+
     def levels(self, levels: Sequence[Any]) -> np.ndarray:
         """The levels as 0, 1, 2 and so on."""
         found = self.positions(levels, required=False)
@@ -131,11 +141,11 @@ class Column:
         return np.where(found < 0, np.nan, found)
 
     def note_lookalikes(self, what: str) -> None:
-        """Warn of labels that differ only in case, spaces or leading zeros."""
+        """Warn of labels that differ only in case, spaces, punctuation or leading zeros."""
         names = [without_zero_decimals(name) for name in self.names]
         seen: dict[str, int] = {}
         for i, name in enumerate(names):
-            j = seen.setdefault(fold(name).lstrip("0") or name[:1], i)
+            j = seen.setdefault(plain_spelling(fold(name)), i)
             if not name or j == i:
                 continue
             padded = self.names[i] == self.names[j] and isinstance(self.cells[i], type(self.cells[j]))
@@ -143,7 +153,8 @@ class Column:
                 one, other = (self.cells[i], self.cells[j]) if padded else (name, names[j])
                 self.table.warn(
                     f"{self.at(np.argmax(self.codes == i))}: the {what} {one!r} and {other!r} differ only in case, "
-                    f"spaces or leading zeros, and were read as {'one' if padded else 'two'}. Spell each one way."
+                    f"spaces, punctuation or leading zeros, and were read as {'one' if padded else 'two'}. Spell each "
+                    "one way."
                 )
                 return
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pmmlib.base.arguments import listed
 from pmmlib.base.errors import Argument, InputError, announce
-from pmmlib.base.table import as_frame
+from pmmlib.base.frames import as_frame
 from pmmlib.files.cells import fold, text_of
 from pmmlib.files.column import Column
 from pmmlib.files.derived import note_copied_visits, note_derived_rows

@@ -1,6 +1,5 @@
 """What a call of `read_trial` asks for: each column's role, as given or as the file's cells suggest."""
 
-import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,12 +7,12 @@ from typing import Any
 
 from pmmlib.base.arguments import listed
 from pmmlib.base.errors import Argument, InputError
+from pmmlib.base.kinds import is_named_as_identifier
+from pmmlib.base.visits import stray_notes
 from pmmlib.files.cells import fold, listing, text_of
 from pmmlib.files.column import Column
 from pmmlib.files.schedule import baseline_rows
 from pmmlib.files.table import RawTable, refusal
-
-_IDENTIFIER = re.compile(r"id|u?subjid|record_id|(subject|patient|participant)[_.]?(id)?")
 
 
 @dataclass
@@ -101,14 +100,14 @@ class ReadRequest:
 
     def find_identifier(self, table: RawTable) -> None:
         """Take the first column without a role that is named like an identifier."""
-        self.id = next((name for name in self._free_columns(table) if _IDENTIFIER.fullmatch(fold(name))), None)
+        self.id = next(filter(is_named_as_identifier, self._free_columns(table)), None)
 
     def find_visits(self, table: RawTable) -> None:
         """Take each column without a role as a visit if it holds numbers, and as a covariate if it holds text."""
         for name in self._free_columns(table):
             column = None if name in table.not_scalar else self.column(table, name)
-            if column is None or column.is_dates():
-                holds = "dates" if column else "several values a row"
+            if column is None or column.is_dates() or column.identifies_rows():
+                holds = "several values a row" if column is None else "dates" if column.is_dates() else "identifiers"
                 cause = f"{table.origin}, column {name!r} holds {holds}, so it is no visit and was left out."
                 table.warn(cause, "To confirm that, list the visits with {visits}.")
             else:
@@ -116,6 +115,7 @@ class ReadRequest:
                 (self.visits if is_visit else self.covariates).append(table.frame_labels.get(name, name))
         if not self.outcomes:
             raise refusal(f"{table.origin} has no column of numbers.", "Pass {visits}, and {levels} for categories.")
+        table.notes += stray_notes(self.visits)
 
     def _free_columns(self, table: RawTable) -> list[str]:
         """The columns with no role. An unnamed first column holds the row names that R and pandas write."""

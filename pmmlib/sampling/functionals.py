@@ -17,9 +17,11 @@ from numpy.typing import ArrayLike
 from pmmlib.base import arguments
 from pmmlib.base.arrays import Floats
 from pmmlib.base.errors import InputError, PythonOnly
+from pmmlib.base.scale import rounding_error
 from pmmlib.base.table import Table
 
 Columns = Hashable | Sequence[Hashable]
+SINGLE_PRECISION = float(np.finfo(np.float32).eps)
 
 
 class Streamed(NamedTuple):
@@ -165,9 +167,11 @@ class Proportion(Functional):
         high = np.inf if self.at_most is None else arguments.number("at_most", self.at_most)
         if low >= high:
             raise InputError(f"Nothing is above {low:g} and at most {high:g}. Make above the smaller of the two.")
+        lows = {j: _past_rounding_error(table, j, low) for j in chosen}
+        highs = {j: _past_rounding_error(table, j, high) for j in chosen}
         return Streamed(
             [table.name(j) for j in chosen],
-            lambda x: [((low < x[j]) & (x[j] <= high)).astype(float) for j in chosen],
+            lambda x: [((lows[j] < x[j]) & (x[j] <= highs[j])).astype(float) for j in chosen],
         )
 
     def _of_categories(self, table: Table) -> BoundFunctional:
@@ -184,6 +188,13 @@ class Proportion(Functional):
                 shares = [shares[categories.index(arguments.choice("category", self.equals, categories))]]
             features += shares
         return _averages(features)
+
+
+def _past_rounding_error(table: Table, j: int, cutoff: float) -> float:
+    """A cut-off, raised so that the values of column j which only rounding has put above it count as lying on it."""
+    scores = table.scores(j, table.values[:, j])
+    on_cutoff = scores[np.isclose(scores, cutoff, rtol=SINGLE_PRECISION, atol=0)]
+    return cutoff + rounding_error(on_cutoff[:, None])
 
 
 def _from_moments(

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from pmmlib.base.errors import Argument, Note, PythonOnly
+from pmmlib.base.kinds import column_notes, lookalike_notes
 from pmmlib.base.visits import is_named_as_baseline, order_notes, says_baseline, time_in
 from pmmlib.sampling.scale_notes import observed_scale_notes
 from pmmlib.trials.analysis import Analysis
 from pmmlib.trials.columns import NO_BASELINE, look_like_changes
 from pmmlib.trials.responders import Threshold
-from pmmlib.trials.strategies import ByReason, NonResponse, Strategy
+from pmmlib.trials.strategies import ByReason, Composite, NonResponse, Strategy
 from pmmlib.trials.trial import Trial
 
 
@@ -23,6 +24,8 @@ def before_analysis(trial: Trial, analyses: list[Analysis], clusters: pd.Series 
     """All that can be said before any value is drawn."""
     yield from _incomplete_patients(trial)
     yield from trial.columns.notes
+    yield from lookalike_notes(trial.columns.arm, trial.names)
+    yield from column_notes(trial.table)
     yield from order_notes(trial.columns.visits[trial.columns.baseline == "named" :])
     yield from _assumed_baseline(trial, analyses, clusters)
     yield from _changes_or_values(trial)
@@ -30,6 +33,7 @@ def before_analysis(trial: Trial, analyses: list[Analysis], clusters: pd.Series 
     for analysis in analyses:
         yield from analysis.events.notes
         yield from _responses_after_the_event(analysis)
+        yield from _events_after_dropout(analysis)
         yield from _nobody_to_act_on(analysis)
         yield from (Note(restriction.note) for restriction in analysis.followed if restriction.note)
 
@@ -65,6 +69,36 @@ def _responses_after_the_event(analysis: Analysis) -> Iterator[Note]:
         if count := (rows & np.any(responded, axis=0)).sum():
             text = f"NRI changes only missing outcomes, so the responses seen after the event in {count:,} of its "
             yield Note(text, 'patients still count. To count those as failures too, use "composite".', warns=True)
+
+
+def _events_after_dropout(analysis: Analysis) -> Iterator[Note]:
+    """Warn that a patient who is lost can never go on to a composite event, if at least one would be expected to.
+
+    The expectation uses each arm's rate of events at each visit, among the patients who were still followed.
+    """
+    events = analysis.events
+    has_event = events.rows_under(Composite)
+    is_imputed = ~events.rows_under(NonResponse) & ~has_event
+    expected = 0.0
+    for arm in analysis.trial.arms:
+        rows = arm.rows
+        chance_of_none = np.ones(len(rows))
+        for j in range(analysis.trial.treated, events.missing.shape[1]):
+            new_events = has_event[rows] & (events.start[rows] == j)
+            still_followed = (events.dropout[rows] > j) & ~new_events
+            is_lost = is_imputed[rows] & (events.dropout[rows] <= j)
+            chance_of_none[is_lost] *= 1 - new_events.sum() / max((new_events | still_followed).sum(), 1)
+        expected += (1 - chance_of_none).sum()
+    if expected >= 1:
+        yield Note(
+            f"In {analysis.name!r}, the patients who dropped out borrow only from those with no composite event, so "
+            f"they can never have one. At the others' rate about {expected:,.0f} would have, so the rates of response "
+            "are too high. To impute the event too, set the score to one value beyond the worst from the event on, and "
+            "use AC with ",
+            Argument("surrogate", "kde"),
+            ". Counting those dropouts as failures, with NRI, gives a lower bound.",
+            warns=True,
+        )
 
 
 def _assumed_baseline(trial: Trial, analyses: list[Analysis], clusters: pd.Series | None) -> Iterator[Note]:
@@ -168,7 +202,9 @@ def _what_is_compared(trial: Trial, analyses: list[Analysis]) -> Iterator[Note]:
             yield Note(f"The responder rule sees {no!r} as 0 and {yes!r} as 1.")
         else:
             other = PythonOnly(f" For the rate of {no!r}, use responder={no!r}." * (trial.response is None))
-            yield Note(f"The outcome is the rate of {yes!r}.", f" A non-response is {no!r}." * fails, other)
+            doubted = fails and trial.response_is_guessed
+            failure = f" A non-response is {no!r}{', only because it is listed first' * doubted}." * fails
+            yield Note(f"The outcome is the rate of {yes!r}.", failure, other, warns=doubted)
     if responder and responder.grid.step and responder.grid != table.scales.get(last):
         yield Note(f"Observed values lie in steps of {responder.grid.step:g}. The rule sees imputed ones so rounded.")
     yield from observed_scale_notes(sampler for analysis in analyses for sampler in analysis.samplers)

@@ -11,7 +11,8 @@ from pandas.api.types import infer_dtype, is_any_real_numeric_dtype
 
 from pmmlib.base import arguments
 from pmmlib.base.errors import Argument, InputError, Note, PythonOnly
-from pmmlib.base.visits import says_baseline
+from pmmlib.base.kinds import is_identifier, is_named_as_identifier
+from pmmlib.base.visits import says_baseline, stray_notes
 
 NO_BASELINE = Argument("baseline", False)
 
@@ -61,15 +62,34 @@ def find_columns(
     names = [arguments.choice("column", name, wide.columns.tolist()) for name in [arm, *covariates, *columns.visits]]
     if repeated := [name for name in names if names.count(name) > 1 or wide[name].ndim > 1]:
         raise InputError(f"Column {repeated[0]!r} is there twice. Each column is an arm, a covariate or one visit.")
+    guessed = visits is None and "visits" not in wide.attrs
+    if guessed:
+        _check_not_long(wide, columns, other_roles)
+        _leave_out_identifiers(wide, columns, baseline)
     if changes and columns.baseline == "assumed" and len(columns.visits) > 1:
         _choose_baseline_of_changes(wide, columns)
     _leave_out_change_at_baseline(wide, columns)
-    guessed = visits is None and "visits" not in wide.attrs
-    if guessed or len(columns.visits) == 1 + (columns.baseline == "named"):
-        _check_not_long(wide, columns, other_roles)
     if guessed:
         columns.notes.append(Note(f"The visits were taken to be the columns {columns.visits}, in this order."))
+        columns.notes += stray_notes(columns.visits[columns.baseline == "named" :])
+    elif len(columns.visits) == 1 + (columns.baseline == "named"):
+        _check_not_long(wide, columns, other_roles)
     return columns
+
+
+def _leave_out_identifiers(wide: pd.DataFrame, columns: Columns, baseline: Hashable) -> None:
+    """An identifier is no visit. Unless its name says what it is, the user is warned of the guess."""
+    for name in [name for name in columns.visits if name != baseline]:
+        column = wide[name]
+        if is_any_real_numeric_dtype(column):
+            identifies = is_identifier(name, column.to_numpy(float, na_value=np.nan))
+        else:
+            codes = pd.factorize(column.astype(str))[0]
+            identifies = is_identifier(name, codes.astype(float), are_labels=True)
+        if identifies:
+            columns.visits.remove(name)
+            guess = f"Column {name!r} looks like an identifier, and was left out. Name the visits with "
+            columns.notes.append(Note(guess, Argument("visits", ...), ".", warns=not is_named_as_identifier(name)))
 
 
 def _check_not_long(wide: pd.DataFrame, columns: Columns, other_roles: list[Any]) -> None:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pmmlib.base import arguments
 from pmmlib.base.arrays import Floats
-from pmmlib.base.display import Result
+from pmmlib.base.display import Result, with_p_values
 from pmmlib.base.errors import InputError, Note
 from pmmlib.diagnostics import Diagnostics
 from pmmlib.inference import intervals, kernel_bias
@@ -410,4 +410,6 @@ class Effects(Result):
 
     def _show(self) -> tuple[str, pd.DataFrame]:
         title = f"Treatment effects: {self.measure}, with {100 * self.settings['level']:g}% intervals"
-        return title, kernel_bias.with_gap(self.summary(), self.kernel_check)
+        return title, kernel_bias.with_gap(
+            with_p_values(self.summary(), self.settings["replicates"]), self.kernel_check
+        )

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pmmlib.base import arguments
-from pmmlib.base.errors import InputError, PythonOnly, announce
-from pmmlib.base.table import as_frame
+from pmmlib.base.errors import InputError, NoDonorsError, Note, PythonOnly, announce
+from pmmlib.base.frames import as_frame
 from pmmlib.donors.orders import OrderLike
 from pmmlib.donors.plan import Given, Options
 from pmmlib.donors.restrictions import Gaps, Restriction
@@ -28,12 +28,15 @@ from pmmlib.trials.outcomes import CONTRASTS, Effect
 from pmmlib.trials.strategies import Amounts, Assumption, ByReason, as_assumption
 from pmmlib.trials.trial import Trial
 
+DEFAULT_RESTRICTIONS = ("AC", "3NC", "NC")
+"""Each one's donors are among those of the one before it, so the last is the first to run out of them."""
+
 
 def treatment_effects(
     wide: pd.DataFrame,
     arm: Hashable = "arm",
     visits: Sequence[Hashable] | None = None,
-    restrictions: str | Restriction | ByReason | Sequence[str | Restriction | ByReason] = ("AC", "3NC", "NC"),
+    restrictions: str | Restriction | ByReason | Sequence[str | Restriction | ByReason] = DEFAULT_RESTRICTIONS,
     replicates: int = 1000,
     draws: int = 100,
     seed: arguments.Seed = 0,
@@ -83,6 +86,7 @@ def treatment_effects(
         Any restriction that `fit` takes, a `ByReason`, or a strategy: "NRI" (non-responder imputation),
         "composite" or, with a control, "CR" (copy reference), "J2R" (jump to reference) and "CIR" (copy increments in
         reference). The first is the primary analysis. All doubts about the others are gathered into one warning.
+        A default restriction that has no donors is left out, with a note.
     replicates : int, default=1000
         The number of bootstrap replicates, B in the paper.
     draws : int, default=100
@@ -162,7 +166,7 @@ def treatment_effects(
     ['AC', 'J2R']
     """
     # 1. Prepare: check the arguments, plan the analysis under each restriction, and record the settings.
-    wide = as_frame(wide)
+    wide = as_frame(wide, keep_listed_order=[arm])
     if not isinstance(wide, pd.DataFrame):
         raise InputError(f"The trial must be a DataFrame with a row for each patient, not a {type(wide).__name__}.")
     chosen, effect, covariates = _restrictions(restrictions), _effect(effect), arguments.listed(covariates)
@@ -175,7 +179,8 @@ def treatment_effects(
     imputation = Imputation(model, options, draws, bandwidth, bandwidth_scale, delta, carry, shift_skipped, tilt)
     clusters = None if cluster is None else wide[arguments.choice("column", cluster, wide.columns.tolist())]
     resampler = Resampler.of(trial.arms, seed, weights, clusters)
-    analyses = [Analysis(trial, restriction, imputation) for restriction in chosen]
+    analyses, left_out = _analyses(trial, chosen, imputation, are_defaults=restrictions is DEFAULT_RESTRICTIONS)
+    chosen = chosen[: len(analyses)]
     settings = {
         "restrictions": ", ".join(repr(one) if isinstance(one, ByReason) else one.name for one in chosen),
         "effect": effect,
@@ -210,7 +215,23 @@ def treatment_effects(
     kernel_check, doubts = result_checks.after_resampling(effects, n_jobs)
 
     # 4. Return.
-    return replace(effects, kernel_check=kernel_check, notes=notes + announce(doubts))
+    return replace(effects, kernel_check=kernel_check, notes=left_out + notes + announce(doubts))
+
+
+def _analyses(
+    trial: Trial, restrictions: list[Assumption | ByReason], imputation: Imputation, are_defaults: bool
+) -> tuple[list[Analysis], list[Note]]:
+    """The analysis under each restriction, and a note on any of the defaults that were left out for lack of donors."""
+    analyses: list[Analysis] = []
+    for restriction in restrictions:
+        try:
+            analyses.append(Analysis(trial, restriction, imputation))
+        except NoDonorsError as error:
+            if not (are_defaults and analyses):
+                raise
+            names = ", ".join(one.name for one in restrictions[len(analyses) :])
+            return analyses, [Note(f"Left out for lack of donors: {names}. ", error.note)]
+    return analyses, []
 
 
 def _resample(

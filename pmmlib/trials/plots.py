@@ -10,8 +10,8 @@ from pmmlib.base import arguments
 from pmmlib.base.arrays import Floats
 from pmmlib.base.canvas import DASHES, Canvas, look_of, set_title, style_of_arm, wrapped
 from pmmlib.base.errors import InputError
+from pmmlib.base.frames import as_frame
 from pmmlib.base.patterns import Patterns
-from pmmlib.base.table import as_frame
 from pmmlib.base.visits import increasing_numbers
 from pmmlib.trials.trial import Trial, arm_names
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pmmlib.base import arguments
 from pmmlib.base.arrays import Floats
-from pmmlib.base.display import Result
+from pmmlib.base.display import Result, with_p_values
 from pmmlib.base.errors import Argument, InputError, Note, announce
 from pmmlib.inference import intervals
 from pmmlib.sampling import resampling
@@ -108,7 +108,8 @@ class TippingPoint(Result):
     def _show(self) -> tuple[str, pd.DataFrame]:
         found = self.delta is not None
         title = f"Tipping point: {self.settings['by']} = {self.delta:.3g}" if found else "No tipping point on this grid"
-        return title, self._grid[self._grid["control_delta"] == 0].reset_index(drop=True)
+        table = self._grid[self._grid["control_delta"] == 0].reset_index(drop=True)
+        return title, with_p_values(table, self.settings["replicates"])
 
 
 def tipping_point(

@@ -96,7 +96,9 @@ class Trial:
         for j in visits:
             if table.is_text(j) and table.levels[j] != 2:
                 raise InputError(f"Visit {table.name(j)!r} holds text. An outcome needs numbers or exactly two labels.")
-        as_given = as_table(self.wide[self.columns.visits]).values if self.columns.changes else table.values[:, visits]
+        as_given = table.values[:, visits]
+        if self.columns.changes:  # A change carries the rounding error of the baseline, as that was stored.
+            as_given = self.wide[self.columns.visits].to_numpy(float, na_value=np.nan)
         self.rounding_error = max(rounding_error(as_given), rounding_error(table.values[:, visits]))
         # A baseline is often an average of visits, and so off the grid. It needs a scale only if it is ever drawn.
         scaled = [j for j in visits if j in self.visits or np.isnan(table.values[:, j]).any()]
@@ -207,6 +209,14 @@ class Trial:
         if str(no).lower() in _RESPONSES or not (declared or str(yes).lower() in _RESPONSES):
             either = Argument("responder", no), " or ", Argument("responder", yes)
             raise InputError(f"{what} must know which label is the response. Name it, with ", *either, ".")
+
+    @property
+    def response_is_guessed(self) -> bool:
+        """Whether only the order in which two unordered categories are listed says which of them is the response."""
+        if self.responder is not None or not self.table.is_text(self.visits[-1]):
+            return False
+        is_ordered = any(getattr(dtype, "ordered", False) for dtype in self.wide[self.columns.visits].dtypes)
+        return not is_ordered and str(self.table.categories(self.visits[-1])[1]).lower() not in _RESPONSES
 
     def observed_outcome(self, j: int) -> Floats:
         """Each patient's outcome at one visit, or NaN if the visit was missed."""

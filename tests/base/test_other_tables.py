@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import pmmlib as pmm
-from pmmlib.base.table import as_frame
+from pmmlib.base.frames import as_frame
 
 pytestmark = pytest.mark.filterwarnings("ignore::pmmlib.DataWarning")
 
@@ -41,7 +41,7 @@ def test_polars_categories_keep_their_kind_and_need_no_pyarrow(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     labels = ["low", "high", None, "low"]
     frame = as_frame(pl.DataFrame({"a": labels, "b": labels}, {"a": pl.Enum(["low", "high"]), "b": pl.Categorical}))
-    pd.testing.assert_extension_array_equal(frame["a"].array, pd.Categorical(labels, ["low", "high"], ordered=True))
+    pd.testing.assert_extension_array_equal(frame["a"].array, pd.Categorical(labels, ["low", "high"]))
     pd.testing.assert_extension_array_equal(frame["b"].array, pd.Categorical(labels))
 
 

@@ -11,8 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pmmlib
+from pmmlib.base.display import with_p_values
 from pmmlib.base.errors import Argument, DataWarning, InputError, Note, PythonOnly
-from pmmlib.cli.tables import as_csv, with_p_values
+from pmmlib.cli.tables import as_csv
 from pmmlib.cli.terminal import FLAG_OF, render
 
 PACKAGE = Path(pmmlib.__file__).parent

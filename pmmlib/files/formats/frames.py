@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from pmmlib.base.errors import Argument, InputError
+from pmmlib.base.frames import with_plain_categories
 from pmmlib.files.cells import fold
 from pmmlib.files.source import Format, Source
 from pmmlib.files.table import RawTable
@@ -43,7 +44,7 @@ def read_parquet(source: Source) -> RawTable:
         stale = [name for name, numbers in ranges.items() if len(numbers) != rows]
         names = [name for name in ranges if name not in stale] + stored
         columns = {
-            i: ranges[names[i]] if names[i] in ranges else _to_pandas(file.read([names[i]])[0])
+            i: ranges[names[i]] if names[i] in ranges else _to_pandas(file.read([names[i]]))
             for i in source.to_load(names, rows)
         }
     table = RawTable(source.name, encoding=source.encoding).fill(names, columns, rows)
@@ -57,13 +58,9 @@ def read_parquet(source: Source) -> RawTable:
     return table
 
 
-def _to_pandas(column: Any) -> pd.Series:
-    """An Arrow column, with its integers exact beside missing values."""
-    import pyarrow
-
-    if pyarrow.types.is_dictionary(column.type):  # polars writes unsigned codes, which pyarrow 22 cannot convert.
-        column = column.cast(pyarrow.dictionary(pyarrow.int32(), column.type.value_type, column.type.ordered))
-    return column.to_pandas(integer_object_nulls=True)
+def _to_pandas(table: Any) -> pd.Series:
+    """The one column of an Arrow table, with its integers exact beside missing values."""
+    return with_plain_categories(table)[0].to_pandas(integer_object_nulls=True)
 
 
 FORMATS = [Format(read_parquet, rb"PAR1", (".parquet",))]

@@ -1,0 +1,125 @@
+"""What kind of thing a column holds. This is decided here alone, from its values and not from how they are stored.
+
+The grid and the bounds of a numeric column are described in `scale.py`.
+"""
+
+import re
+from collections.abc import Hashable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from pmmlib.base.arrays import Floats
+from pmmlib.base.errors import Note, PythonOnly
+from pmmlib.base.scale import observed_scale
+
+if TYPE_CHECKING:
+    from pmmlib.base.table import Table
+
+Kind = Literal["continuous", "on a grid", "binary", "ordered", "unordered", "identifier"]
+
+SERIAL_EVIDENCE = 20
+"""Measured whole numbers repeat about half as often as they lie side by side. So the chance that this many lie side by
+side, and that none repeats, is (2/3)^20 or 1 in 3,000. As many labels with no repeat are no categories either."""
+LOOKALIKE_LABELS = "labels look alike"
+
+_IDENTIFIER_NAME = re.compile(
+    r"p?id|u?subjid|(subject|subj|patient|participant)|unnamed0"
+    r"|(subject|subj|patient|pat|pt|participant|person|record)(id|no|nr|num|number)"
+)
+# A point before a digit and a sign after a letter have a meaning, as in "2.5 mg" and "A-".
+_STRAY_MARKS = re.compile(r"""[\s_;:'"]|[.,](?!\d)|(?<=[^\W\d])-(?=[^\W\d])""")
+
+
+def kind_of(table: "Table", j: int) -> Kind:
+    """The kind of one column. Categories are ordered only if their type says so."""
+    values = table.values[:, j]
+    if is_identifier(table.name(j), values, are_labels=bool(table.levels[j])):
+        return "identifier"
+    if table.is_binary[j]:
+        return "binary"
+    if table.levels[j]:
+        return "ordered" if table.is_ordered(j) else "unordered"
+    scale = observed_scale(values, table.scales.get(j))
+    return "on a grid" if scale and scale.step else "continuous"
+
+
+def has_two_values(values: Floats) -> bool:
+    """Whether numbers take only two values, such as 0 and 1, or 1 and 2. A mere pair of numbers does not count."""
+    seen = values[~np.isnan(values)]
+    if len(seen) <= 2:
+        return False
+    is_lowest = seen == seen.min()
+    is_highest = seen == seen.max()
+    return bool((is_lowest != is_highest).all())
+
+
+def is_named_as_identifier(name: Hashable) -> bool:
+    """Whether a column has a name such as "id", "USUBJID" or "Patient no."."""
+    return bool(_IDENTIFIER_NAME.fullmatch(re.sub(r"[\W_]", "", str(name).lower())))
+
+
+def is_identifier(name: Hashable, values: Floats, are_labels: bool = False) -> bool:
+    """Whether numbers, or the codes of labels, only tell the rows apart.
+
+    They do if they are serial numbers, or labels of which no two are the same. With an identifier's name it is enough
+    that they are whole, since patients may be numbered within each arm or site.
+    """
+    seen = values[~np.isnan(values)]
+    if (seen != np.rint(seen)).any():
+        return False
+    distinct = np.unique(seen)
+    if is_named_as_identifier(name):
+        # "patient" may also be yes or no, and "subject" one of a few that are taught at school.
+        return len(distinct) > max(2, len(seen) / 2 if are_labels else 0)
+    side_by_side = np.count_nonzero(np.diff(distinct) == 1)
+    return len(distinct) == len(values) and int(side_by_side) >= SERIAL_EVIDENCE
+
+
+def plain_spelling(label: Any) -> str:
+    """A label without its case, spaces, stray punctuation and leading zeros. Labels that share it look alike."""
+    bare = _STRAY_MARKS.sub("", str(label).casefold().replace("−", "-"))
+    return bare.lstrip("0") or str(label)[:1]
+
+
+def lookalike_notes(name: Hashable, labels: Iterable[Any]) -> Iterator[Note]:
+    """A warning if two of a column's labels are probably one label, spelled in two ways."""
+    first_spelled: dict[str, Any] = {}
+    for label in labels:
+        first = first_spelled.setdefault(plain_spelling(label), label)
+        if first != label:
+            yield Note(
+                f"The labels {first!r} and {label!r} in column {name!r} look alike, but are analysed as two. If they "
+                "mean the same, spell them the same.",
+                warns=True,
+                summary=LOOKALIKE_LABELS,
+            )
+            return
+
+
+def column_notes(table: "Table") -> Iterator[Note]:
+    """Warnings about columns that should not be analysed as they stand, and notes on the kinds that were guessed."""
+    is_incomplete = np.asarray(np.isnan(table.values).any(axis=0))
+    binary = []
+    unordered = []
+    for j, name in enumerate(table.columns.tolist()):
+        if is_identifier(name, table.values[:, j], are_labels=bool(table.levels[j])):
+            yield Note(
+                f"Column {name!r} looks like an identifier, but is analysed as a measurement. If it is one, leave it "
+                "out",
+                PythonOnly(" or make it the index"),
+                ".",
+                warns=True,
+                summary="an identifier is analysed",
+            )
+        elif table.is_text(j):
+            yield from lookalike_notes(name, table.categories(j))
+        if is_incomplete[j] and table.is_binary[j] and not table.levels[j]:
+            binary.append(name)
+        if is_incomplete[j] and table.levels[j] > 2 and not table.is_ordered(j):
+            unordered.append(name)
+    if binary:
+        yield Note(f"The columns {binary} have only two values, and are taken to be binary.")
+    if unordered:
+        cure = PythonOnly(" To rank them, use pandas.Categorical(..., ordered=True).")
+        yield Note(f"The categories of {unordered} are taken to have no order.", cure)
