@@ -161,11 +161,13 @@ donors.assign(weight=weights).round(2).T
 # %% [markdown]
 # Donors E and F started one point from G, and they share nine tenths of the weight. Now we pick a donor at random, with
 # these weights as the probabilities. We add a little noise to the donor's value, since G is like the donor but is not a
-# copy. Here are five such **draws**.
+# copy. We make a thousand such **draws**, and show twenty.
 
 # %%
-borrowed = rng.choice(donors.after, size=5, p=weights)
-rng.normal(borrowed, 1).round(1)
+borrowed = rng.choice(donors.after, size=1000, p=weights)
+drawn = rng.normal(borrowed, 1)
+print(*drawn[:20].round(1))
+print(f"The mean of all of them is {drawn.mean():.1f}.")
 
 # %% [markdown]
 # The draws differ, as they should, because we do not know G's value. A single best guess would make patients look more
@@ -286,8 +288,8 @@ check(1, kinds, sealed("d2910d3e"), hint, explain=spelling)
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** A dropout joins the small table, with the pain `start` before treatment. Write a function that gives
-# the average of very many draws for this patient. Use the same `donors` and the same width of bell as for G. What
-# happens as `start` rises to 8, 9 and 10?
+# the average of very many draws for this patient, exactly and without drawing. Use the same `donors` and the same width
+# of bell as for G. What happens as `start` rises to 8, 9 and 10?
 
 
 # %% tags=["starter"]
@@ -296,7 +298,7 @@ def average_draw(start):
 
 
 # %% tags=["check"]
-hint = "Move the bell to start, and weigh the donors' values after treatment. You need not draw at all."
+hint = "Move the bell to start, and weigh the donors' values after treatment."
 check(2, lambda: [average_draw(x) for x in (3, 6, 8)], sealed("a713a118", digits=1), hint)
 
 # %% [markdown] tags=["exercise"]

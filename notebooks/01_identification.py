@@ -310,8 +310,10 @@ out.figure(fig, "three_parameters", "The truth, the restriction's value and the 
 #
 # ## What does a restriction say about why people leave?
 #
-# The tour sorted missing data by the reason for leaving, while a restriction speaks of donors. Bayes' rule connects the
-# two. Definition 1 holds exactly when the odds
+# The tour sorted missing data by the reason for leaving. A **selection model** starts there: it describes all the
+# values, and then the chance of leaving given them. Under MAR that chance is **ignorable**, since a likelihood analysis
+# need not model it, provided that the two parts share no parameters. A restriction speaks of donors instead, and Bayes'
+# rule connects the two views. Definition 1 holds exactly when the odds
 #
 # $$\frac{P(T = t \mid x_{<s},\ x_s)}{P(T \in A_{ts} \mid x_{<s},\ x_s)}$$
 #

@@ -116,10 +116,10 @@ key(fig)
 out.figure(fig, "trajectories", "Thirty drawn futures fan out from each of three patients' observed values.")
 
 # %% [markdown]
-# The observed values never move, and the drawn ones fan out from them.
-# The width of a fan shows how much patients with that history differ. A patient who starts at an extreme tends to be
-# drawn back towards the middle, partly because real patients move that way, and partly because most of the donors lie
-# on that side.
+# The observed values never move, and the drawn ones fan out from them. A fan's width should show how much patients with
+# that history differ. But scarce donors can narrow it, as in the middle panel, which rests on about two. A patient who
+# starts at an extreme tends to be drawn back towards the middle, partly because real patients move that way, and partly
+# because most of the donors lie on that side.
 #
 # The paper's **Algorithm 1** does this for every patient. One filling of every hole in the table is a **draw**, and the
 # paper writes $V$ for their number.

@@ -25,6 +25,7 @@ bandwidth_scale = 1.0  # multiplies the bandwidths
 surrogate = "kde"  # or "gaussian", "local-linear", "spline"
 replicates = 599
 data_sets = 200  # for the coverage experiment
+coverage_replicates = 79  # for each of those
 
 # %% tags=["hide-input"]
 # Import the packages.
@@ -51,6 +52,7 @@ notice(
     surrogate="kde",
     replicates=599,
     data_sets=200,
+    coverage_replicates=79,
 )
 out = Output(output_dir, "04")  # saves the figures and tables
 
@@ -262,9 +264,9 @@ along = np.linspace(-2.5, 3, 34)
 diagonal = np.column_stack([along, along, along])
 
 # %% [markdown]
-# We make the band twice: with Silverman's bandwidths, and with a deliberately wide bandwidth of 0.5. Both are
-# multiplied by `bandwidth_scale`. Beside each band we keep the true density, and the **smoothed target** of notebook 1,
-# which is the curve that these bandwidths would give with unlimited data.
+# We make the band twice: with Silverman's bandwidths, and with a deliberately wide bandwidth of 0.5, which shrinks with
+# $n$ as Silverman's do. Both are multiplied by `bandwidth_scale`. Beside each band we keep the true density, and the
+# **smoothed target** of notebook 1, which is the curve that these bandwidths would give with unlimited data.
 
 
 # %%
@@ -275,7 +277,7 @@ def band(bandwidths):
     return curves.assign(truth=population.law().pdf(diagonal), x=along)
 
 
-wide = 0.5 * bandwidth_scale
+wide = 0.5 * bandwidth_scale * (n / 400) ** -0.2
 bands = {"Silverman's": band(bandwidth_scale * silverman(data)), "wide": band(wide)}
 out.table(pd.concat(bands, names=["bandwidths"]).droplevel(-1), "bands")
 
@@ -343,7 +345,7 @@ out.figure(fig, "diagram", "One recipe leads from population, sample and resampl
 def intervals_under(name):
     def interval(s):
         fitted = pmm.fit(population.sample(n, s), name, bandwidth=wide, surrogate=surrogate)
-        values = pmm.bootstrap(fitted, last_mean, 79, draws=4, seed=s).replicates.X3
+        values = pmm.bootstrap(fitted, last_mean, coverage_replicates, draws=4, seed=s).replicates.X3
         return np.quantile(values, [0.025, 0.975], method="inverted_cdf")
 
     return pd.DataFrame(pmm.study(interval, data_sets, **quiet), columns=["lower", "upper"])
@@ -572,8 +574,8 @@ solution_1()
 #
 # The coverage falls short of 90%. Fifty data sets measure it only roughly, and with 300 it comes to a little under 80%.
 # The reason is in the last line of the output. The true mean is 0.32, so the estimates are too low by about 0.1, which
-# is most of a standard error. This is the cost of smoothing again. Silverman's rule was made for the normal kernel, and
-# the Laplace kernel smooths more at the same bandwidth.
+# is most of a standard error. Only half of that is the cost of smoothing. The other half stays with a twentieth of the
+# bandwidth, because even the nearest donor tends to lie on one side ([notebook 9](09_smoothing_bias.ipynb)).
 
 
 # %% tags=["solution"]

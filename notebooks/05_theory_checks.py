@@ -62,22 +62,25 @@ plain_warnings()
 # The label (H) is ours. A cube with sides $h$ has volume $h^d$, so $n h^d$ is roughly the number of patients who
 # resemble a given one at every visit. The kernel must narrow, and yet take in more and more patients.
 #
-# Silverman's rule shrinks $h$ like $n^{-1/5}$, so that $n h^d$ behaves like $n^{1 - d/5}$. That grows only if
-# $d \le 4$. **With five or more visits, Silverman's rule breaks (H), and those four results no longer apply.** The
-# paper's own analysis uses the rule with seven visits.
+# Silverman's rule for one variable shrinks $h$ like $n^{-1/5}$, so that $n h^d$ behaves like $n^{1 - d/5}$. That grows
+# only if $d \le 4$. **With five or more visits, this rule breaks (H), and those four results no longer apply.** The
+# paper has seven visits, and computes its bandwidths "for each week", which we read as this rule.
 #
 # What does that look like in a data set? A draw picks a donor with the weights $W_i$ of equation (14). The **effective
 # number** of donors is $1 / \sum_i W_i^2$ ([Kish 1965](../docs/bibliography.md#kish-1965)). It is 50 if fifty donors
-# share the weight equally, and near 1 if one donor has nearly all of it. We simulate studies with $d$ visits, and take
-# its median over up to 40 patients who missed only the last visit.
+# share the weight equally, and near 1 if one donor has nearly all of it. We simulate five studies with $d$ visits, and
+# take its median over patients who missed only the last visit.
 
 
 # %%
 def effective_donors(d, size):
-    data = simulate_panel("gaussian", size, seed, visits=d)
-    model = pmm.fit(data, "AC")
-    patients = data.index[data.isna().sum(axis=1) == 1][:40]
-    return np.median([1 / np.sum(model.donor_weights(i) ** 2) for i in patients])
+    found = []
+    for s in range(seed, seed + 5):
+        data = simulate_panel("gaussian", size, s, visits=d)
+        model = pmm.fit(data, "AC")
+        patients = data.index[data[d].isna() & data[d - 1].notna()][:30]
+        found += [1 / np.sum(model.donor_weights(i) ** 2) for i in patients]
+    return np.median(found)
 
 
 studies = pd.MultiIndex.from_product([range(2, 8), [200, 1000, 5000, 25_000]], names=["visits", "n"])
@@ -92,7 +95,7 @@ ax.set(xlabel="patients, n", ylabel="effective donors of the last visit")
 ax.set_xticks(donors[2].index, [f"{size:,}" for size in donors[2].index])
 ax.set_yticks([1, 10, 100, 1000], ["1", "10", "100", "1,000"])
 ax.minorticks_off()
-fig.legend(loc="outside right center", title="solid: (H) holds\ndashed: (H) fails")
+fig.legend(loc="outside right center", title="$n h^d / \\log n$\nsolid: grows\ndashed: shrinks")
 alt = "Effective donors grow quickly with the sample at two visits, and hardly at all at six."
 out.figure(fig, "dimension", alt)
 
@@ -102,8 +105,11 @@ out.figure(fig, "dimension", alt)
 # effective number grows like $n h^{d-1}$. It still creeps up at five visits, where (H) first fails, and stops at six.
 #
 # The method then amounts to copying from the nearest few donors, however far away they are. This is the **curse of
-# dimensionality**, and [notebook 9](09_smoothing_bias.ipynb) measures the bias that it causes. We could rescue (H) by
-# shrinking $h$ more slowly, but exercise 3 shows how little room there is for that.
+# dimensionality**, and [notebook 9](09_smoothing_bias.ipynb) measures the bias that it causes.
+#
+# Silverman also gives a rule for $d$ variables together. It shrinks $h$ like $n^{-1/(d + 4)}$, and so meets (H) for
+# every $d$. With six visits it finds about 200 donors among 25,000 patients. But they are less alike, and among 1,000
+# patients the mean's bias nearly doubles. Exercise 3 shows how little room there is between the two faults.
 #
 # ## How to test a theorem
 #
@@ -147,17 +153,19 @@ print(f"P(X3 <= 1): truth {true_value:.3f}, AC {under_ac:.3f}, AC with h = 0.4 {
 # claims about one seed in fifteen raises a false alarm.
 #
 # A test that cannot fail tells us nothing. So we also try **controls**, statements that we know to be false, and that
-# the same rule ought to reject.
+# the same rule ought to reject. The function `judge` keeps every verdict for one table at the end, and speaks up at
+# once if a claim fails.
 
 # %%
 claims, controls = {}, {}
 
 
-def judge(record, words, name, predicted, measured, uncertainty):
+def judge(record, words, name, predicted, measured, uncertainty, show=False):
     verdict = words[0] if abs(measured - predicted) <= 3 * uncertainty else words[1]
     record[name] = predicted, measured, uncertainty, verdict
-    print(f"{verdict}: {name}")
-    print(f"    predicted {predicted:.3f}, measured {measured:.3f} ± {uncertainty:.3f}")
+    if show or verdict in ("FAILS", "NOT REJECTED"):
+        print(f"{verdict}: {name}")
+        print(f"    predicted {predicted:.3f}, measured {measured:.3f} ± {uncertainty:.3f}")
 
 
 claim = partial(judge, claims, ["holds", "FAILS"])
@@ -252,7 +260,7 @@ for h in 0, 0.025, 0.05, 0.2, 0.4:
 for name, values in exactly.iterrows():
     narrow, usual = (slope(h, values[h] - values[0]) for h in ([0.025, 0.05], [0.2, 0.4]))
     claim(f"Theorem 2, order of the {name}'s smoothing bias", 2, narrow, 0.02)
-    print(f"    between h = 0.2 and 0.4 the slope is {usual:.2f}")
+    print(f"{name}: slope {narrow:.2f} up to h = 0.05, and {usual:.2f} from 0.2 to 0.4")
 
 # %% [markdown]
 # The order is 2 for very narrow kernels, but it is only about 1.5 at the bandwidths that we use. An order describes a
@@ -366,9 +374,11 @@ axes[0].set_yticklabels(["1/4", "1/2", "1"])
 out.figure(fig, "rates", "Only the conditional CDF's error falls more slowly than the paper says.")
 
 # %% [markdown]
-# The theorem's two rates come out as promised, and **the step in the proof does not**. Its slope is about $-0.3$, as we
-# suspected. The theorem survives this, because $\hat F$ averages over the histories of many patients. Each of them
-# leans on a few donors, but between them they use all the donors, and their errors largely cancel.
+# The theorem's two rates come out as promised, and **the step in the proof does not**. Its slope is about $-0.3$. The
+# CDF keeps its rate because $\hat F$ averages over many histories, which between them use all the donors.
+#
+# The false rate returns as equation (36), by which the proof of Theorem 3 discards its term (III). Corollary 5 and
+# Theorem 6 rest on that theorem. So two proofs have a gap, and we must see whether their conclusions hold.
 #
 # Here are the three parts of equation (24) for $P(X_3 \le 1)$, in percentage points. More patients shrink the first two
 # and leave the third untouched. If the sampling error is pure noise, then the whole error averages to the sum of the
@@ -447,7 +457,7 @@ control("They settle around the truth too", 0, *growth(*(z.abs().max(axis=1) for
 value, F = Z[largest][1.0], targets[largest][1.0]
 claim("Theorem 3, a value is normal", 0, *non_normality(value))
 claim("Theorem 3, a rise is normal", 0, *non_normality(value - Z[largest][0.0]))
-control("The variance is F (1 - F)", F * (1 - F), (value**2).mean(), (value**2).sem())
+control("The variance is F (1 - F)", F * (1 - F), (value**2).mean(), (value**2).sem(), show=True)
 
 # %% [markdown]
 # The last control tries the variance $F(1 - F)$ that the bridge has when nothing is missing. It does not carry over,
@@ -527,7 +537,7 @@ control("The largest score is normal too", 0, *non_normality(runs[largest]["maxi
 #
 # Notice which target is named. Every resample is smoothed in the same way and completed under the same restriction, so
 # the bootstrap can see neither bias. To test the theorem, we bootstrap many data sets with one fixed bandwidth, and
-# note whether each interval holds its target. For a control we also make 90% intervals, which ought to fail the test.
+# note whether each interval holds its target. For a control we also make 80% intervals, which ought to fail the test.
 
 
 # %%
@@ -539,8 +549,8 @@ def one_bootstrap(source, target, truth, s):
     model = pmm.fit(source.sample(n, s), "AC", bandwidth=n**-0.2)
     result = pmm.bootstrap(model, lambda rows: estimates(rows.to_numpy()), replicates, draws, s)
     estimate, se, *at_95 = result.to_frame().to_numpy().T
-    at_90 = np.quantile(result.replicates, [0.05, 0.95], axis=0, method="inverted_cdf")
-    return estimate, se, holds(at_95, target), holds(at_95, truth), holds(at_90, target)
+    at_80 = np.quantile(result.replicates, [0.1, 0.9], axis=0, method="inverted_cdf")
+    return estimate, se, holds(at_95, target), holds(at_95, truth), holds(at_80, target)
 
 
 # %% [markdown]
@@ -553,10 +563,10 @@ def one_bootstrap(source, target, truth, s):
 def coverage_of(kind, source, times):
     target, truth = exact(source.law("AC", n**-0.2)), exact(source.law())
     found = pmm.study(partial(one_bootstrap, source, target, truth), times, seed=seed, progress=False)
-    estimate, se, held, held_truth, held_at_90 = np.stack(found, axis=1)
-    at_95, at_90 = held.mean(axis=1), held_at_90.mean(axis=1)
+    estimate, se, held, held_truth, held_at_80 = np.stack(found, axis=1)
+    at_95, at_80 = held.mean(axis=1), held_at_80.mean(axis=1)
     claim(f"Theorem 6, coverage with {kind} data", 0.95, at_95.mean(), stats.sem(at_95))
-    control(f"90% intervals cover 95% with {kind} data", 0.95, at_90.mean(), stats.sem(at_90))
+    control(f"80% intervals cover 95% with {kind} data", 0.95, at_80.mean(), stats.sem(at_80))
     ratio = se / estimate.std(axis=0, ddof=1)
     columns = {"smoothed target": held, "truth": held_truth, "bootstrap se / actual": ratio}
     return pd.DataFrame({name: x.mean(axis=0) for name, x in columns.items()}, PARAMETERS)
@@ -598,14 +608,13 @@ verdict = pd.DataFrame(claims.values(), claims, columns).rename_axis("claim")
 rejections = pd.DataFrame(controls.values(), controls, columns).rename_axis("control")
 out.table(verdict, "verdict")
 out.table(rejections, "controls")
-print("claims:", verdict.verdict.value_counts().to_dict())
-print("controls:", rejections.verdict.value_counts().to_dict())
-verdict[verdict.verdict == "FAILS"].round(3)
+pd.set_option("display.max_colwidth", 70, "display.width", 120)
+pd.concat({"claim": verdict, "control": rejections}).round(3)
 
 # %% [markdown]
-# Every control is rejected, and all the claims hold but two: the misprinted sign, and the step in the proof of
-# Theorem 2. Neither changes the estimator, and [the manual](../docs/paper.md) lists them with the paper's other slips.
-# This is evidence and not proof, for it comes from one restriction, three visits and two smooth populations.
+# All 10 controls are rejected, and 21 of the 23 claims hold. That leaves a misprint, and a gap in two proofs whose
+# conclusions our simulations support. [The manual](../docs/paper.md) lists the paper's other slips. This is evidence
+# and not proof, for it comes from one restriction, three visits and two smooth populations.
 #
 # The paper's section 7 leaves two problems open. One is restrictions that do not borrow from donors. The shifts and
 # reference-based strategies of [notebook 8](08_sensitivity.ipynb) are of that kind, so their intervals rest on
@@ -657,8 +666,8 @@ check(3, lambda: [meets_both(a, d) for a, d in cases], sealed("41eae14c"), hint)
 # %% [markdown]
 # ## Key points
 #
-# - The theory needs $n h^d$ to outgrow $\log n$, and with Silverman's rule that fails from five visits on. From six
-#   visits on, a draw rests on a few donors even in a very large study.
+# - The theory needs $n h^d$ to outgrow $\log n$. With Silverman's rule for each visit, that fails from five visits on,
+#   and a draw soon rests on a few donors. A wider kernel finds more donors, but adds bias.
 # - An estimate's error has three parts. More patients shrink the sampling error, a narrower kernel shrinks the
 #   smoothing bias, and only a better assumption shrinks the restriction bias.
 # - Under the assumptions, the CDF and smooth parameters converge at the usual rate $n^{-1/2}$ and are normal in the

@@ -12,8 +12,8 @@
 # each of three such assumptions. Can we find the same? We will
 #
 # 1. see who left, and why the patients who stayed are not a fair sample;
-# 2. work out one arm's mean by hand, in six steps;
-# 3. get all the comparisons from one call, and count the donors that they rest on;
+# 2. estimate one arm's mean, and then all the comparisons;
+# 3. count the donors that they rest on, and see what that does to a comparison;
 # 4. ask which findings survive another way of imputing;
 # 5. repeat the analysis on a second public file, which holds nearly the whole trial.
 
@@ -35,10 +35,11 @@ arms = "placebo,haloperidol,risperidone"  # the file's names for these
 reading = {}  # options of read_trial
 
 # %% tags=["hide-input"]
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
 
 import pmmlib as pmm
 from pmmlib import course, textbook
@@ -129,133 +130,29 @@ out.figure(fig, "dropout", "Dropout in each arm. Those who left after week 4 had
 # they are doing badly. The completers' mean therefore flatters a treatment, and it may flatter a poor treatment most,
 # since that one drives more patients away.
 #
-# ## One arm by hand
+# ## One arm
 #
-# Before we trust a one-line call, let us build one of its numbers ourselves: the mean score in week 8 on placebo.
-# Notebooks 1 to 4 built the method for any pattern of holes, and [`textbook.py`](../pmmlib/textbook.py) collects the
-# result. With dropout alone it is shorter still, because we can fill in one week at a time for all patients at once.
-# Each arm is completed by itself, so we need only the placebo patients, as an array with NaN for a missed visit.
+# We begin with the mean score in week 8 on placebo. Each missing score is drawn from a **donor** of the same arm, who
+# has that score and a similar history. The **bootstrap** repeats this on resamples of the patients, which gives the
+# **standard error**, `se`, and a 95% interval.
 
 # %%
 placebo = scores[trial.arm == "placebo"]
-X, rng = placebo.to_numpy(), np.random.default_rng(seed)
-print(f"{len(X)} patients, with {np.isnan(X).sum()} missing scores")
-print(f"The completers' mean in week 8: {placebo[8].mean():.1f}")
-
-# %% [markdown]
-# **Step 1: choose the bandwidths.** A missing score will be borrowed from a **donor**, a patient who has that score and
-# whose earlier scores were similar. A week's **bandwidth** says how many points apart two scores may be and still count
-# as similar. Silverman's rule sets it from the standard deviation and interquartile range of the $m$ observed scores:
-#
-# $$h = 0.9 \, \min(\text{sd}, \text{IQR} / 1.34) \, m^{-1/5}.$$
-
-
-# %%
-def silverman(X):
-    sd = np.nanstd(X, axis=0, ddof=1)
-    lower, upper = np.nanpercentile(X, [25, 75], axis=0)
-    m = np.sum(~np.isnan(X), axis=0)
-    return 0.9 * np.minimum(sd, (upper - lower) / 1.34) * m**-0.2
-
-
-silverman(X).round(1)
-
-# %% [markdown]
-# **Step 2: find the donors.** The **restriction** says whose scores may stand in for those of a patient who was last
-# seen at visit $T = t$. For a later visit $s$, it names a set $A_{ts}$ of dropout times, and assumes (equation 3) that
-#
-# $$f(x_s \mid x_{<s}, T = t) = g(x_s \mid x_{<s}, T \in A_{ts}).$$
-#
-# The left side is never observed, and the right side is. For now we take everybody who was seen up to visit $s$, which
-# is the available-case restriction, AC.
-
-
-# %%
-def available_cases(X, s):
-    return X[~np.isnan(X[:, : s + 1]).any(axis=1)]
-
-
-donors = available_cases(X, s=len(weeks) - 1)
-print(f"{len(donors)} donors for week 8")
-
-# %% [markdown]
-# **Step 3: weigh them.** For each earlier visit $j$, measure the distance between the patient's score $x_j$ and the
-# donor's score $X_{ij}$ in bandwidths. A Gaussian kernel turns each distance into a similarity, and their product is
-# the donor's weight (equation 14):
-#
-# $$W_i \propto \prod_{j < s} \exp\left\{-\frac12 \left(\frac{x_j - X_{ij}}{h_j}\right)^2\right\}.$$
-#
-# The function `softmax` takes the exponential and makes the weights add up to one. We try it on a made-up patient whose
-# score crept up from 95 to 110, and who then missed week 8.
-
-
-# %%
-def donor_weights(histories, donors, h):
-    s = histories.shape[1]
-    distances = (histories[:, None] - donors[:, :s]) / h[:s]
-    return softmax(-0.5 * np.sum(distances**2, axis=2), axis=1)
-
-
-history = np.linspace(95, 110, len(weeks) - 1)
-[W] = donor_weights(np.array([history]), donors, silverman(X))
-print("The five largest weights:", np.sort(W)[::-1][:5].round(2))
-
-# %% [markdown]
-# Look at how unequal they are. One bad match at any visit is enough to wipe a donor out. We will come back to this.
-#
-# **Step 4: draw.** The missing score follows a mixture of normal curves, one around each donor's score (equation 13):
-#
-# $$\hat g(x_s \mid x_{<s}, T \in A_{ts}) = \sum_i W_i \, K(x_s; X_{is}, h_s).$$
-#
-# To draw from it, pick a donor by weight, and add normal noise whose standard deviation is the week's bandwidth.
-
-
-# %%
-def draw(histories, donors, h):
-    s = histories.shape[1]
-    picked = rng.multinomial(1, donor_weights(histories, donors, h)).argmax(axis=1)
-    return rng.normal(donors[picked, s], h[s])
-
-
-print("Five draws for our patient:", draw(np.array([history] * 5), donors, silverman(X)).round())
-
-# %% [markdown]
-# **Step 5: do so for everyone.** This is Algorithm 1. Stack many copies of the arm, and go through the weeks in order,
-# so that each draw joins the history for the next. The estimate is the mean of week 8 over all the completed rows.
-
-
-# %%
-def complete(X, draws):
-    h, rows = silverman(X), np.tile(X, (draws, 1))
-    for s in range(X.shape[1]):
-        missing = np.isnan(rows[:, s])
-        rows[missing, s] = draw(rows[missing, :s], available_cases(X, s), h)
-    return rows
-
-
-estimate = complete(X, draws)[:, -1].mean()
-print(f"The mean in week 8: {estimate:.1f}")
-
-# %% [markdown]
-# **Step 6: measure the uncertainty.** Another trial would have enrolled other patients. The **bootstrap** imitates
-# that (section 4 of the paper). It draws a new arm from ours, with replacement, and repeats steps 1 to 5 on it. The
-# middle 95% of those estimates is a 95% **interval**. To save time, we make do with 300 resamples of 5 draws each.
-
-# %%
-resamples = [rng.choice(X, len(X)) for _ in range(300)]
-estimates = [complete(resample, 5)[:, -1].mean() for resample in resamples]
-lower, upper = np.quantile(estimates, [(1 - level) / 2, (1 + level) / 2])
-print(f"The interval: {lower:.1f} to {upper:.1f}")
-
-# %% [markdown]
-# That is the whole method. The library does the same much faster, with other code and other random numbers, so each is
-# a check on the other. In the table, `se` is the **standard error**, the spread of the estimate over the resamples.
-
-# %%
 model = pmm.fit(placebo, "AC")
 library = pmm.bootstrap(model, pmm.Mean(8), replicates, draws, seed, level=level, progress=False)
+
+# %% [markdown]
+# As a check, we run the code that notebooks 1 to 4 built by hand, [`textbook.py`](../pmmlib/textbook.py), on fewer
+# resamples.
+
+# %%
+X = placebo.to_numpy()
+estimate = textbook.complete(X, "AC", draws, seed)[..., -1].mean()
+estimates = textbook.replicate(X, lambda rows: rows[:, -1].mean(), "AC", 79, 5, seed)
+ends = np.quantile(estimates, [(1 - level) / 2, (1 + level) / 2])
+
 both = library.to_frame().set_axis(["the library"])
-both.loc["by hand"] = [estimate, np.std(estimates, ddof=1), lower, upper]
+both.loc["by hand"] = [estimate, estimates.std(ddof=1), *ends]
 out.table(both.rename_axis("method"), "by_hand")
 both.round(1)
 
@@ -265,9 +162,9 @@ both.round(1)
 #
 # ## The whole trial in one call
 #
-# AC assumes that a patient who left would have gone on like anyone with the same history who stayed. That is the
-# assumption known as **missing at random**, or MAR. But perhaps those who leave are more like others who leave. The
-# paper tries three answers to the question of who may donate:
+# The **restriction** says who may donate. AC assumes that a patient who left would have gone on like anyone with the
+# same history who stayed. That is the assumption known as **missing at random**, or MAR. But perhaps those who leave
+# are more like others who leave. The paper tries three restrictions:
 #
 # | restriction | the donors of a visit | those who left are like |
 # | --- | --- | --- |
@@ -278,8 +175,8 @@ both.round(1)
 # No data can tell which is right ([notebook 1](01_identification.ipynb)). So we try each, and see whether the
 # conclusion changes. That is called a **sensitivity analysis**.
 #
-# An **effect** is one arm's mean minus another's in the same week. The function `treatment_effects` runs our six steps
-# for every arm and restriction, and takes those differences. We tell it which weeks are outcomes and which is the
+# An **effect** is one arm's mean minus another's in the same week. The function `treatment_effects` completes every arm
+# under every restriction, and takes those differences. We tell it which weeks are outcomes and which is the
 # **baseline**, the score at the start. A score from before the start, if there is one, helps to match donors too.
 # Should a patient skip a visit and return, `gaps="fill"` draws that visit under AC.
 
@@ -308,12 +205,14 @@ CONTRASTS = ["haloperidol − placebo", "risperidone − placebo", "risperidone 
 
 # %% tags=["hide-input"]
 fig, axes = plt.subplots(1, 3, figsize=(10, 3.6), sharey=True)
+styles = [{"linestyle": "-"}, {"linestyle": "--", "alpha": 0.6, "mfc": "white"}, {"linestyle": ":"}]
 for ax, contrast in zip(axes, CONTRASTS, strict=True):
     for k, name in enumerate(listed(restrictions)):
         rows = by_contrast(effects).xs((contrast, name), level=["contrast", "restriction"])
-        x = rows.index.astype(float) + 0.2 * (k - 1)
-        ax.vlines(x, rows.lower, rows.upper, color=colour(name), lw=1.1)
-        ax.plot(x, rows.estimate, **look(name, ms=4, lw=1))
+        x = rows.index.astype(float) + 0.28 * (k - 1)
+        style = styles[k % len(styles)]
+        ax.vlines(x, rows.lower, rows.upper, color=colour(name), lw=1.3, alpha=style.get("alpha"))
+        ax.plot(x, rows.estimate, **look(name, ms=6, lw=1.4, **style))
     ax.axhline(0, color="0.6", lw=0.8, zorder=0)
     ax.set(title=contrast, xlabel="week", xticks=follow_up)
 axes[0].set(ylabel=f"difference in mean PANSS,\nwith {100 * level:g}% interval")
@@ -340,16 +239,11 @@ by_contrast(effects).loc[8].loc[CONTRASTS].round(3)
 #
 # ## How many donors is that, really?
 #
-# In step 3, a few donors took nearly all the weight. The **effective number** of donors
-# ([Kish, 1965](../docs/bibliography.md#kish-1965)) is $1 / \sum_i W_i^2$. It is 16 if sixteen donors share the weight
-# equally, and near 1 if one donor has most of it.
-
-# %%
-print(f"Our made-up patient has {len(donors)} donors, and an effective number of {1 / np.sum(W**2):.1f}.")
-
-# %% [markdown]
-# Was our patient just unlucky? The **diagnostics** of a kernel analysis give this number for the real patients, as the
-# column `effective`, with a row for each pattern of dropout and each week to be drawn. We average over the patients.
+# The kernel weighs each donor by how well all the earlier scores match (equation 14), so a few donors may take nearly
+# all the weight. The **effective number** of donors ([Kish, 1965](../docs/bibliography.md#kish-1965)) is
+# $1 / \sum_i W_i^2$. It is 16 if sixteen donors share the weight equally, and near 1 if one donor has most of it.
+#
+# The **diagnostics** give this number for each pattern of dropout and each week, and we average over the patients.
 # The **surrogate** is the way in which donors are turned into a draw, and `"kde"` is the paper's kernel.
 
 # %%
@@ -375,11 +269,57 @@ out.figure(fig, "donors", "Dozens of patients may donate, but by week 8 only one
 # more scores a donor has to match, and the fewer donors match them all. This is the lesson of dimension from
 # [notebook 5](05_theory_checks.ipynb), met in real data. By week 8 the kernel is close to copying from the nearest
 # completer. If those who left were sicker than almost every completer, even the nearest is too healthy, and the imputed
-# scores come out too good. [Notebook 9](09_smoothing_bias.ipynb) measures that bias.
+# scores come out too good. [Notebook 9](09_smoothing_bias.ipynb) explains that bias.
 #
 # The diagnostics have a second count, `effective_overall`, for the donors that all the patients of one pattern use
 # *between them*. It is the one that the library's notes report. Each patient may lean on a single donor with little
 # harm to the mean, as long as it is not the same donor for all.
+#
+# ### Does the bias reach the comparisons?
+#
+# The paper reports differences between arms, and a bias that both arms share cancels in their difference. To measure
+# what is left, we simulate trials of the paper's design: seven visits, and 87 patients in an arm. Patients tend to
+# leave after a bad score, so AC is right. Each trial gets a small bootstrap.
+
+
+# %%
+def errors_in_week_8(s):
+    made_up = pmm.datasets.simulate_trial(seed=s)
+    quick = dict(covariates=[-1], restrictions="AC", surrogate="kde", draws=2, replicates=39, level=0.95, seed=s)
+    result = pmm.treatment_effects(made_up, **plan | quick)
+    arms = result.means().query("visit == 8").set_index("arm")
+    differences = by_contrast(result).loc[8].droplevel("restriction")
+    return pd.concat([arms, differences])[["estimate", "lower", "upper"]].sub(truth, axis=0)
+
+
+truth = pmm.datasets.simulated_means()[8]
+for contrast in CONTRASTS:
+    treatment, control = contrast.split(" − ")
+    truth[contrast] = truth[treatment] - truth[control]
+
+# %% [markdown]
+# We run 200 trials, one for every five `replicates`. The `coverage` is the share of 95% intervals that hold the truth.
+
+# %%
+with warnings.catch_warnings(action="ignore", category=pmm.DataWarning):
+    errors = pd.concat(pmm.study(errors_in_week_8, max(replicates // 5, 2), seed=seed, progress=False))
+errors["covers"] = (errors.lower <= 0) & (errors.upper >= 0)
+contrast_bias = errors.groupby(level=0).agg(
+    bias=("estimate", "mean"),
+    bias_mc_error=("estimate", "sem"),
+    empirical_se=("estimate", "std"),
+    coverage=("covers", "mean"),
+    coverage_mc_error=("covers", "sem"),
+)
+contrast_bias = contrast_bias.loc[ARMS + CONTRASTS].rename_axis("target")
+out.table(contrast_bias, "contrast_bias")
+contrast_bias.round(2)
+
+# %% [markdown]
+# Every arm's mean is too low, and placebo's by about a point. **Between the two drugs, the bias largely cancels**:
+# about a tenth of a standard error is left. More is left against placebo, but under a quarter of a standard error, and
+# all three differences cover 92 to 94%. The biases cancel because every arm loses its sickest patients. If one arm lost
+# its sickest and another its healthiest, they would add up.
 #
 # ### When a resample has no donors
 #
@@ -525,11 +465,10 @@ arm_means.round(1)
 #
 # ## Which of the paper's findings come out again?
 #
-# | the paper, in week 8 | our result | the same? |
-# | --- | --- | --- |
-# | Risperidone's mean is below haloperidol's | On the extract, by about 5 points with the kernel | Yes, in sign |
-# | That difference has an interval wholly below zero | On the extract, every interval includes zero | **No** |
-# | The verdict is the same under AC, 3NC and NC | With the kernel it is, on both files | Yes, for our verdicts |
+# | the paper, in week 8 | our result |
+# | --- | --- |
+# | Risperidone beats haloperidol | It cannot be tested. On the extract it leads by 5 points, with wide intervals |
+# | The verdict is the same under AC, 3NC and NC | With the kernel it is, for the comparisons that we can make |
 #
 # "Not shown" does not mean "shown to be absent". The extract has only 50 patients in an arm, and perhaps another dose,
 # and its intervals also allow an advantage of 15 points. It neither confirms the paper nor contradicts it.
@@ -552,8 +491,8 @@ arm_means.round(1)
 # ## Exercises
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 1.** Our code by hand knows only AC. Write its counterpart for NC: a function that returns the rows of `X`
-# that donate for column `s`, in their original order.
+# **Exercise 1.** Write a function that returns the rows of the placebo arm, `X`, that donate for column `s` under NC,
+# in their original order.
 
 
 # %% tags=["starter"]
@@ -596,8 +535,8 @@ check(3, needed, sealed("87e29676", digits=-1), hint, explain=both_arms)
 # ## Key points
 #
 # - Patients who leave a trial tend to be doing badly, so the completers' means flatter every arm.
-# - The method is six steps: bandwidths, donors, weights, a draw, a loop over the weeks, and a bootstrap of all five.
-# - With five earlier visits to match, a draw rests on one or two donors. Look at the diagnostics before the p-values.
+# - With five earlier visits to match, a draw rests on one or two donors. That biases each arm's mean, but much of the
+#   bias cancels between arms that lose the same kind of patient.
 # - Vary the surrogate as well as the restriction. Three restrictions that agree may only be sharing one weakness.
 # - On 513 patients, risperidone beats placebo and haloperidol pooled, under every restriction and either surrogate.
 # - The public data can neither confirm nor contradict the paper's finding that risperidone beats haloperidol.
@@ -621,7 +560,7 @@ check(3, needed, sealed("87e29676", digits=-1), hint, explain=both_arms)
 # Solution 1
 def solution_1():
     def neighbouring_cases(X, s):
-        seen = available_cases(X, s)
+        seen = X[~np.isnan(X[:, : s + 1]).any(axis=1)]
         return seen[np.isnan(seen[:, s + 1 :]).all(axis=1)]
 
     print({week: len(neighbouring_cases(X, s)) for s, week in enumerate(weeks)})
@@ -638,6 +577,7 @@ solution_1()
 # %% tags=["solution"]
 # Solution 2
 def solution_2():
+    rng = np.random.default_rng(seed)
     share = np.mean([len(set(row)) < 4 for row in rng.choice(patterns, (20_000, 50)).tolist()])
     by_formula = sum((1 - m / 50) ** 50 for m in [3, 3, 4, 40])
     print(f"{share:.3f} by simulation, and {by_formula:.3f} by the formula")

@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 
+import pmmlib as pmm
+from pmmlib.datasets import simulate_panel
+
 SIGN = "Theorem 1, order of the remainder with plus (as stated)"
 PROOF = "Theorem 2's proof, rate of the conditional CDF"
 
@@ -51,3 +54,22 @@ def test_donors_run_out_with_six_visits(table):
     assert donors[2, 25_000] > 2000
     assert donors[5, 25_000] > 2 * donors[5, 200]
     assert (donors[[6, 7]] < 5).all()
+
+
+def test_the_rule_for_six_variables_finds_more_donors_and_nearly_doubles_the_bias():
+    def joint_rule(data):
+        return (4 / (8 * len(data))) ** (1 / 10) * data.std().to_numpy()
+
+    large = simulate_panel("gaussian", 25_000)
+    model = pmm.fit(large, bandwidth=joint_rule(large))
+    patients = large.index[large[6].isna() & large[5].notna()][:100]
+    assert 100 < np.median([1 / np.sum(model.donor_weights(i) ** 2) for i in patients]) < 300
+
+    def errors(s):
+        data = simulate_panel("gaussian", 1000, s)
+        hidden = simulate_panel("gaussian", 1000, s, dropout=False)[6].mean()
+        models = pmm.fit(data), pmm.fit(data, bandwidth=joint_rule(data))
+        return [model.estimate("mean", 2, s)[6] - hidden for model in models]
+
+    # Each bias has a Monte Carlo error of 0.005.
+    assert np.mean([errors(s) for s in range(50)], axis=0) == pytest.approx([-0.03, -0.054], abs=3 * 0.005)

@@ -17,12 +17,12 @@ def test_68_finish_and_the_fewest_on_placebo(table):
     assert (counts["8"].sum(), counts["8"].idxmin(), counts.loc["haloperidol", "6"]) == (68, "placebo", 3)
 
 
-def test_the_steps_by_hand_agree_with_the_library(table):
-    """One draw of the mean has a standard deviation of 1.8. An end from 300 resamples has an error of 0.16 se."""
+def test_the_textbook_agrees_with_the_library(table):
+    """One draw of the mean has a standard deviation of 1.8. An end from 79 resamples has an error of 0.30 se."""
     library, by_hand = (row for _, row in table("06_by_hand").iterrows())
     assert round(library.estimate) == 94
     assert by_hand.estimate == approx(library.estimate, abs=3 * 1.8 * (2 / 100) ** 0.5)
-    assert [by_hand.lower, by_hand.upper] == approx([library.lower, library.upper], abs=3 * 0.18 * library.se)
+    assert [by_hand.lower, by_hand.upper] == approx([library.lower, library.upper], abs=3 * 0.31 * library.se)
 
 
 def test_the_kernel_separates_both_drugs_from_placebo_but_not_from_each_other(week_8):
@@ -42,6 +42,18 @@ def test_a_draw_of_week_8_rests_on_one_or_two_donors(table):
     last = table("06_donors").query("week == 8")
     assert (last.donors.min(), last.donors.max()) == (16, 27)
     assert set(last.effective.round()) == {1, 2}
+
+
+def test_the_arms_are_biased_and_their_differences_hardly(table):
+    rows = table("06_contrast_bias").set_index("target")
+    arms = rows.loc[["placebo", "haloperidol", "risperidone"]]
+    differences = rows.loc[[*AGAINST_PLACEBO, DRUGS]]
+    assert arms.bias.between(-1.5, 0).all()
+    assert arms.bias.mean() < -3 * arms.bias_mc_error.mean() / 3**0.5
+    assert (differences.bias.abs() < differences.empirical_se / 4).all()
+    assert round(arms.bias.placebo) == -1
+    assert round(differences.bias[DRUGS] / differences.empirical_se[DRUGS], 1) == 0.1
+    assert differences.coverage.between(0.915, 0.945).all()
 
 
 def test_only_nc_draws_resamples_again(table):

@@ -26,7 +26,7 @@
     - |
       def average_draw(start):
           closeness = np.exp(-((donors.before - start) ** 2) / 2)
-          return np.random.default_rng(1).choice(donors.after, 100_000, p=closeness / closeness.sum()).mean()
+          return closeness @ donors.after / closeness.sum()
 3:
   aim: Write inverse probability weighting.
   minutes: 10

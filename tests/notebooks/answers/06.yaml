@@ -4,7 +4,7 @@
   good_answer: >-
     The donors were seen up to column s and never after it. At the last visit they are those of AC.
   wrong:
-    - neighbouring_cases = available_cases
+    - 'neighbouring_cases = lambda X, s: X[~np.isnan(X[:, s])]'
     - 'neighbouring_cases = lambda X, s: X[~np.isnan(X).any(axis=1)]'
     - 'neighbouring_cases = lambda X, s: X[(~np.isnan(X)).sum(axis=1) == s]'
   right:
