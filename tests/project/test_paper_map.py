@@ -56,11 +56,14 @@ def test_the_verdicts_numbers_are_those_of_the_tables():
     for row in claims.filter(like="Theorem 6", axis=0).itertuples():
         phrases.append(f"{100 * row.measured:.1f} ± {row.uncertainty:.1%}")
     phrases += [f"order {order:.2f}" for order in claims.measured.filter(like="Theorem 1")]
-    for row in table("09_coverage").query("surrogate == 'kde'").itertuples():
-        phrases.append(f"{100 * row.coverage:.0f} ± {row.se:.0%}")
+    biases = table("06_contrast_bias").set_index("target")
+    arms, drugs = biases.bias[:3], biases.loc["risperidone − haloperidol"]
+    phrases += [f"{arms.max():.1f} to {arms.min():.1f} points", f"{drugs.bias:.1f} ± {drugs.bias_mc_error:.1f}"]
+    phrases.append(f"standard error of {drugs.empirical_se:.1f}")
 
     [drugs] = table("06_week_8").query("restriction == 'AC' and control == 'haloperidol'").itertuples()
     pooled = -table("06_pooled_effects").query("surrogate == 'kde'").estimate
     phrases += [f"{drugs.estimate:.1f} PANSS points", f"from {drugs.lower:.0f} to {drugs.upper:.0f}"]
     phrases.append(f"{pooled.min():.0f} to {pooled.max():.0f} points better")
-    assert not [phrase for phrase in phrases if phrase not in SECTIONS["Verdict"].replace("−", "-")]
+    verdict = " ".join(SECTIONS["Verdict"].replace("−", "-").split())
+    assert not [phrase for phrase in phrases if phrase not in verdict]
