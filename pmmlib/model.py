@@ -542,7 +542,7 @@ def fit(
         - "CC" (complete case): the rows with nothing missing.
         - "AC" (available case) or "MAR": all rows that have the value and everything known so far. This is missing
           at random only if the missing values are due to dropout.
-        - "NC" (nearest case), or a kNC such as "3NC": those of AC with no, or at most k, further observed variables.
+        - "NC" (neighboring case), or a kNC such as "3NC": those of AC with no, or at most k, other observed variables.
     bandwidth : "silverman", float, list or mapping, default="silverman"
         A rule, one number for all continuous columns, a number for each column, or a mapping for some columns. No
         smoothing is 0, but 1 for unordered categories.
