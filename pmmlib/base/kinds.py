@@ -22,7 +22,9 @@ SERIAL_EVIDENCE = 20
 """Measured whole numbers repeat about half as often as they lie side by side. So the chance that this many lie side by
 side, and that none repeats, is (2/3)^20 or 1 in 3,000. As many labels with no repeat are no categories either."""
 LOOKALIKE_LABELS = "labels look alike"
+MISSING_CODE = "a code for a missing value"
 
+_USUAL_CODES = [9, 77, 88, 98, 99, 99.9, 777, 888, 997, 998, 999, 999.9, 7777, 8888, 9998, 9999, 99999, 999999]
 _IDENTIFIER_NAME = re.compile(
     r"p?id|u?subjid|(subject|subj|patient|participant)|unnamed0"
     r"|(subject|subj|patient|pat|pt|participant|person|record)(id|no|nr|num|number)"
@@ -76,6 +78,18 @@ def is_identifier(name: Hashable, values: Floats, are_labels: bool = False) -> b
     return len(distinct) == len(values) and int(side_by_side) >= SERIAL_EVIDENCE
 
 
+def likely_missing_codes(values: Floats) -> Iterator[float]:
+    """The usual codes for a missing value, such as -99 or 999, that lie far outside a column's other values."""
+    is_suspect = np.isin(np.abs(values), _USUAL_CODES)
+    for code in np.unique(values[is_suspect]).tolist():
+        others = values[np.isfinite(values) & (~is_suspect | (np.abs(values) == 9)) & (values != code)]
+        low, high = (others.min(), others.max()) if others.size else (0, 66)  # Alone, only 99 or more is suspect.
+        far_above = code > 0 and code >= 1.5 * high
+        far_below = code < 0 and (low >= 0 or (code < -9 and code <= 1.5 * low))
+        if far_above or far_below:
+            yield code
+
+
 def plain_spelling(label: Any) -> str:
     """A label without its case, spaces, stray punctuation and leading zeros. Labels that share it look alike."""
     bare = _STRAY_MARKS.sub("", str(label).casefold().replace("−", "-"))
@@ -97,6 +111,17 @@ def lookalike_notes(name: Hashable, labels: Iterable[Any]) -> Iterator[Note]:
             return
 
 
+def _missing_code_notes(name: Hashable, values: Floats) -> Iterator[Note]:
+    for code in likely_missing_codes(values):
+        if code != 9:  # Skewed counts often have a lone 9, so a study of simulated ones would be full of warnings.
+            yield Note(
+                f"Column {name!r} holds {code:g}, which looks like a code for a missing value but is analysed as a "
+                "number. If it is a code, replace it with NaN.",
+                warns=True,
+                summary=MISSING_CODE,
+            )
+
+
 def column_notes(table: "Table") -> Iterator[Note]:
     """Warnings about columns that should not be analysed as they stand, and notes on the kinds that were guessed."""
     is_incomplete = np.asarray(np.isnan(table.values).any(axis=0))
@@ -114,6 +139,8 @@ def column_notes(table: "Table") -> Iterator[Note]:
             )
         elif table.is_text(j):
             yield from lookalike_notes(name, table.categories(j))
+        elif not table.levels[j]:
+            yield from _missing_code_notes(name, table.values[:, j])
         if is_incomplete[j] and table.is_binary[j] and not table.levels[j]:
             binary.append(name)
         if is_incomplete[j] and table.levels[j] > 2 and not table.is_ordered(j):

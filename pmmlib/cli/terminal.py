@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from pmmlib.base.errors import Argument, DataWarning, InputError, Note, PythonOnly
-from pmmlib.base.kinds import LOOKALIKE_LABELS
+from pmmlib.base.kinds import LOOKALIKE_LABELS, MISSING_CODE
 from pmmlib.base.text import printable
 from pmmlib.cli.flags import FLAGS, argument
 
@@ -87,6 +87,11 @@ def say(kind: str, message: str) -> None:
     write(f"pmmlib: {kind}: {printable(message)}\n", sys.stderr)
 
 
+def _repeats_the_reader(note: object) -> bool:
+    """Whether an analysis has found what the file's reader has already reported, with its row."""
+    return isinstance(note, Note) and note.summary in (LOOKALIKE_LABELS, MISSING_CODE)
+
+
 class WarningLog:
     """Collects warnings, each once, so that those of an analysis can follow its table and not scroll away."""
 
@@ -95,15 +100,15 @@ class WarningLog:
         self.shown = 0
 
     def __call__(self, message: Warning | str, *details: Any, **more: Any) -> None:
-        note = message.args[0] if isinstance(message, DataWarning) else None
-        if isinstance(note, Note) and note.summary == LOOKALIKE_LABELS:  # The reader has said so, and named the row.
+        if isinstance(message, DataWarning) and _repeats_the_reader(message.args[0]):
             return
         if (line := " ".join(render(message).splitlines())) not in self.lines:
             self.lines.append(line)
 
     def others(self, notes: Iterable[str]) -> list[str]:
         """These notes in the command line's terms, without those that were warnings too."""
-        return [note for note in map(render, notes) if not any(line.startswith(note) for line in self.lines)]
+        texts = [render(note) for note in notes if not _repeats_the_reader(note)]
+        return [note for note in texts if not any(line.startswith(note) for line in self.lines)]
 
     def show(self) -> None:
         """Say those that have not been said yet."""

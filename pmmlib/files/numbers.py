@@ -8,6 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from pmmlib.base.errors import Argument, InputError
+from pmmlib.base.kinds import likely_missing_codes
 from pmmlib.base.visits import int_if_whole
 from pmmlib.files.cells import NUMBER, SPACERS, TRUTH, is_number, listing, text_of
 from pmmlib.files.column import Column
@@ -16,7 +17,6 @@ from pmmlib.files.table import refusal
 
 _PLAIN = re.compile(r"-?\d+(?:\.\d+)?")
 _AMBIGUOUS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
-_USUAL_CODES = [9, 77, 88, 98, 99, 99.9, 777, 888, 997, 998, 999, 999.9, 7777, 8888, 9998, 9999, 99999, 999999]
 _MEANS_MISSING = re.compile(
     r"\b(missing|refus\w+|declined to|unknown|inapplicable|skipped|withdr\w+|drop(ped)?.?out|lost to|n/a|^na$|^dk$"
     r"|(do not|don.?t) know|no (answer|data)"
@@ -139,16 +139,10 @@ def _note_usual_codes(column: Column, values: np.ndarray) -> None:
     """Warn of values such as -99 or 999 that lie far outside the column's others."""
     for code in (99.9, -99.9, 999.9, -999.9):
         values = np.where(_equal_to_code(column, values, code), code, values)
-    suspect = np.isin(np.abs(values), _USUAL_CODES)
-    for code in np.unique(values[suspect]):
-        others = values[np.isfinite(values) & (~suspect | (np.abs(values) == 9)) & (values != code)]
-        low, high = (others.min(), others.max()) if others.size else (0, 66)  # Alone, only 99 or more is suspect.
-        far_above = code > 0 and code >= 1.5 * high
-        far_below = code < 0 and (low >= 0 or (code < -9 and code <= 1.5 * low))
-        if far_above or far_below:
-            place = column.at(np.argmax(values == code))
-            cause = f"{place}: {code:g} looks like a code for a missing value but was read as a number."
-            column.table.warn(cause, "If it is one, pass {missing}.", missing=[int_if_whole(code)])
+    for code in likely_missing_codes(values):
+        place = column.at(np.argmax(values == code))
+        cause = f"{place}: {code:g} looks like a code for a missing value but was read as a number."
+        column.table.warn(cause, "If it is one, pass {missing}.", missing=[int_if_whole(code)])
 
 
 def note_missing_arm(arm: Column) -> None:

@@ -8,6 +8,7 @@ from trials_in_tests import analyse
 import pmmlib as pmm
 from pmmlib.base.kinds import is_identifier, kind_of, plain_spelling
 from pmmlib.base.table import as_table
+from pmmlib.cli import main
 
 pytestmark = pytest.mark.filterwarnings("error::pmmlib.DataWarning")
 
@@ -115,3 +116,19 @@ def test_mar_warns_only_where_ac_is_another_assumption():
     wide = pd.concat([dropout.assign(arm="placebo"), skipped.assign(arm="drug")], ignore_index=True)
     assert "not missing at random" in analyse(wide, restrictions="MAR", surrogate="spline").warned
     assert "not missing at random" not in analyse(wide, restrictions="AC", surrogate="spline").warned
+
+
+@pytest.mark.parametrize("code", [-9, -99, 999])
+def test_a_code_for_a_missing_value_is_warned_of_without_a_file(code):
+    wide = pmm.datasets.simulate_trial(30).fillna({8: code})
+    assert f"Column 8 holds {code}, which looks like a code" in analyse(wide, surrogate="spline").warned
+    with pytest.warns(pmm.DataWarning, match="looks like a code"):
+        pmm.fit(wide[[0, 8]])
+
+
+def test_the_command_gives_each_doubt_about_a_column_once(tmp_path, capsys):
+    wide = pmm.datasets.simulate_trial(30).astype({"arm": str}).replace({"arm": {"haloperidol": "placebo."}})
+    wide.fillna({8: 999}).to_csv(tmp_path / "trial.csv", index=False)
+    main(["analyze", str(tmp_path / "trial.csv"), *"--arm arm --visits 0,8 --restrictions AC --replicates 5".split()])
+    said = capsys.readouterr().err
+    assert said.count("looks like a code") == 1 and said.count("'placebo.' and") + said.count("and 'placebo.'") == 1
