@@ -76,7 +76,7 @@ def text(report: Report, warned: Sequence[str]) -> str:
     for finding, frame in tipping.results(report.tipping):
         lines += [wrapped(finding), as_text(frame), ""]
     if report.kernel_check is not None and (biased := report.kernel_check["biased"]).any():
-        heading = "Where the kernel seems biased (gap is kernel minus spline, in standard errors)"
+        heading = "Where the kernel and the spline disagree (gap is kernel minus spline, in standard errors)"
         lines += [heading, as_text(report.kernel_check[biased].drop(columns="biased")), ""]
     footer = [settings, *report.notes, *map(tipping.explanation, report.tipping[:1])]
     footer += [f"Warning: {line}" for line in warned]
@@ -127,7 +127,7 @@ def _results(report: Report) -> dict[str, str]:
     else:
         values = {"sample_means_table": _headline(report)}
     if (check := report.kernel_check) is not None:
-        summary = f"Every estimate ({check['biased'].sum()} of {len(check)} marked as biased)"
+        summary = f"Every estimate ({check['biased'].sum()} of {len(check)} marked as a disagreement)"
         values["kernel_check"] = _folded(summary, check.assign(biased=check["biased"].map({True: "yes", False: ""})))
     if report.tipping:
         found = (f"<p>{escaped(finding)}</p>{as_html(frame)}" for finding, frame in tipping.results(report.tipping))

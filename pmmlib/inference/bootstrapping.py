@@ -1,6 +1,7 @@
 """The bootstrap for one sample: intervals for a functional (section 4)."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from pmmlib.inference import intervals, kernel_bias
 from pmmlib.model import Model, resampler_for
 from pmmlib.sampling import resampling
 from pmmlib.sampling.clusters import NO_CORRECTION, Correction
-from pmmlib.sampling.functionals import FunctionalLike, Mean
+from pmmlib.sampling.functionals import FunctionalLike, Mean, Stacked
 from pmmlib.sampling.montecarlo import Estimator
 from pmmlib.sampling.resampling import Resampler, Weights
 from pmmlib.surrogates.conditional import Batch, Conditional
@@ -40,7 +41,8 @@ class Bootstrap(Result):
     notes : list of str
         What was assumed or doubted, including every warning.
     kernel_check : DataFrame or None
-        For a mean under the kernel surrogate, its comparison with the spline's.
+        If a kernel drew the missing values, each estimate's comparison with the spline's. The column ``biased`` marks
+        those on which the two disagree.
 
     Examples
     --------
@@ -206,8 +208,9 @@ def bootstrap(
     """Find intervals for a functional by resampling the rows and fitting the model again (section 4).
 
     The interval covers the functional's value under the restriction and the smoothing, which need not be the true
-    value (section 5.4). A kernel's mean is therefore compared with the spline surrogate's, with a warning if it seems
-    biased. A resample in which some step has no donors is drawn again; if more than 20% are, there is a warning.
+    value (section 5.4). A kernel's estimate is therefore compared with the spline surrogate's, with a warning if they
+    disagree. That check evaluates the functional on about 60 more samples. A resample in which some step has no
+    donors is drawn again; if more than 20% are, there is a warning.
 
     Parameters
     ----------
@@ -294,30 +297,49 @@ def bootstrap(
     result = Bootstrap(
         estimate, frame, mc_error, int(redrawn.sum()), settings, notes, own_errors, resampler.correction()
     )
-    is_mean = isinstance(functional, Mean) or (isinstance(functional, str) and functional == "mean")
-    if is_mean and kernel_bias.applies(model.settings["surrogate"], estimator.plans):
-        result.kernel_check, remarks = _check_kernel(result, estimator, n_jobs)
-        result.notes += announce(remarks)
+    if kernel_bias.applies([estimator.sampler]):
+        alternatives = kernel_bias.find_alternatives([partial(_with_surrogate, estimator)], resampler, settings)
+        result.kernel_check, verdicts = kernel_bias.check([_kernel_result(result, estimator, functional)], alternatives)
+        result.notes += announce(verdicts)
     return result
 
 
-def _check_kernel(result: Bootstrap, estimator: Estimator, n_jobs: int) -> tuple[pd.DataFrame | None, list[Note]]:
-    """Compare a kernel's means with the spline's."""
+def _with_surrogate(estimator: Estimator, surrogate: type[Conditional], draws: int) -> Estimator:
+    """The same functional of another surrogate's draws, for the kernel check."""
+    functional = estimator.functional
+    if isinstance(functional, Stacked):
+        functional = functional._replace(evaluate=partial(_on_other_draws, functional))
+        draws = estimator.draws  # A user's function may depend on how many rows are stacked, as a sum does.
+    sampler = replace(estimator.sampler, surrogate=surrogate)
+    other = Estimator(sampler, functional, draws, estimator.average)
+    other.labels = estimator.labels  # A user's function may return its labels in another order this time.
+    return other
 
-    def with_surrogate(surrogate: type[Conditional], draws: int) -> Estimator:
-        return Estimator(replace(estimator.sampler, surrogate=surrogate), estimator.functional, draws)
 
-    def describe(row: Any) -> str:
-        column = "" if isinstance(row["target"], str) else "column "
-        return f"the mean of {column}{row['target']!r} under {result.settings['restriction']}"
+def _on_other_draws(functional: Stacked, values: Floats, weights: Floats | None) -> Any:
+    """A user's function of draws that they did not ask for. Its failure there must not cost them their analysis."""
+    try:
+        return functional.evaluate(values, weights)
+    except Exception as error:  # Their code may raise anything. A fault in our own draws does not pass through here.
+        raise InputError(f"the functional raised {error!r} on the check's draws.") from error
 
-    kernel = kernel_bias.KernelResult(
-        labels=pd.DataFrame({"target": pd.Series(result.estimate.index.tolist(), dtype=object)}),
+
+def _kernel_result(result: Bootstrap, estimator: Estimator, functional: FunctionalLike) -> kernel_bias.KernelResult:
+    """What the kernel check needs to know of a bootstrap."""
+    targets = result.estimate.index.tolist()
+    is_mean = isinstance(functional, Mean) or (isinstance(functional, str) and functional == "mean")
+
+    def describe(labels: dict[str, Any]) -> str:
+        target = labels["target"]
+        column = repr(target) if isinstance(target, str) else f"column {target!r}"
+        what = f"the mean of {column}" if is_mean else f"the estimate {target!r}"
+        return f"{what} under {result.settings['restriction']}"
+
+    return kernel_bias.KernelResult(
+        labels={"target": pd.Series(targets, dtype=object)},
         estimates=result.estimate.to_numpy(),
-        se=intervals.standard_error(result.replicates.to_numpy()) * result._correction.inflation,
+        replicates=result.replicates.to_numpy(),
+        corrections=[result._correction] * len(targets),
         samplers=[estimator.sampler],
-        settings=result.settings,
-        with_surrogate=with_surrogate,
         describe=describe,
     )
-    return kernel_bias.check([kernel], n_jobs)

@@ -1,15 +1,19 @@
-"""Whether a kernel estimate seems biased, judged against the spline surrogate. This is our extension.
+"""Whether a kernel's estimate and the spline surrogate's disagree. This is our extension.
 
-Each estimate is made again with the spline, and their discrepancy in standard errors is the column `gap`. A kernel's
-bias points towards the estimate from donors picked at random, so `z` measures how far that estimate lies from the
-spline's on the same side, in the bootstrap standard errors of their difference. An estimate is marked as biased if
-its discrepancy is not negligible and `z` is significant, with Bonferroni's correction for the number of estimates.
+The bootstrap cannot see the bias of smoothing (section 5.4), so each estimate is made again with the spline. There is
+one rule: an estimate is marked if its gap from the spline's is neither negligible nor chance.
 
-The discrepancy alone would not do: the kernel is noisy, and its interval already allows for that noise. Nothing
-is tested against a spline that extrapolates. docs/intervals.md says how often the check is right.
+- `gap` is the kernel's estimate less the spline's, in the analysis's own standard errors.
+- `z` is the evidence that the gap is not chance. It is the kernel's distance from the spline, in the standard errors of
+  that distance over the bootstrap's first resamples. A kernel with few close donors is so noisy that this would miss
+  most of the bias from selective dropout. That bias points towards the estimate from donors picked at random, which has
+  little noise. So the same distance is found for random donors, on the side of the gap, and `z` is the larger.
+
+A mark does not say which surrogate is wrong: the spline has a bias of its own where its regression does not fit.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -17,30 +21,37 @@ import numpy as np
 import pandas as pd
 
 from pmmlib.base.arrays import Floats
-from pmmlib.base.errors import Argument, Note
+from pmmlib.base.errors import Argument, InputError, Note
 from pmmlib.base.table import Table
-from pmmlib.donors.plan import Plan
+from pmmlib.compiled.streams import root, spawn
 from pmmlib.donors.steps import Step
 from pmmlib.inference import intervals
 from pmmlib.sampling import resampling
-from pmmlib.sampling.montecarlo import observed_batch
+from pmmlib.sampling.clusters import Correction
 from pmmlib.sampling.resampling import Resampler, Statistic
 from pmmlib.sampling.sampler import Sampler
 from pmmlib.sampling.scale_notes import extrapolation_notes
 from pmmlib.surrogates import surrogate_named
-from pmmlib.surrogates.conditional import Conditional
+from pmmlib.surrogates.conditional import Batch, Conditional
 from pmmlib.surrogates.kde import KernelConditional
 
 NEGLIGIBLE = 1 / 3
 """A bias of this many standard errors costs a 95% interval only 1.3 points of coverage."""
 SIGNIFICANCE = 0.05
-"""The two-sided level of the test of `z`, for all the estimates under one restriction together."""
-REPLICATES = 30
-"""The size of the small bootstrap behind `z`. It gives a rough standard error, so the limit is Student's."""
-FEWEST_DRAWS, MOST_DRAWS = 10, 50
-"""The two further estimates take the analysis's draws, within these bounds. Their replicates take the fewest."""
-FEWEST_REPLICATES = 10
-"""With fewer, the analysis's own standard error is too rough a unit."""
+"""The customary two-sided level, which Bonferroni's correction shares among the estimates under one restriction."""
+RESAMPLES = 30
+"""So many resamples give the standard error behind `z` to 13%, and Student's limit allows for that."""
+FEWEST_RESAMPLES = 10
+"""With fewer, the analysis's own standard error is too rough a unit for the gap."""
+FEWEST_DRAWS = 10
+"""With fewer, the spline's Monte Carlo error alone could pass for a gap. A resample needs no more than this."""
+MOST_DRAWS = 50
+"""With this many, the spline's Monte Carlo error is under a tenth of a standard error."""
+
+DISAGREE = "the kernel and the spline disagree"
+
+WithSurrogate = Callable[[type[Conditional], int], Statistic]
+"""Gives an analysis's estimates under another surrogate, with about this many draws if it can choose."""
 
 
 class RandomDonors(KernelConditional):
@@ -55,104 +66,168 @@ class RandomDonors(KernelConditional):
 
 
 class KernelResult(NamedTuple):
-    """What the check needs to know of a kernel analysis under one restriction."""
+    """The k estimates of an analysis under one restriction, whose draws came from a kernel."""
 
-    labels: pd.DataFrame  # A row for each estimate.
-    estimates: Floats
-    se: Floats
+    labels: dict[str, Any]  # Columns of length k that name the estimates.
+    estimates: Floats  # (k,)
+    replicates: Floats  # (replicates, k)
+    corrections: list[Correction]  # Each estimate's correction for few clusters.
     samplers: list[Sampler]  # One for each arm.
-    settings: dict[str, Any]
-    with_surrogate: Callable[[type[Conditional], int], Statistic]  # The same estimates, from this many other draws.
-    describe: Callable[[pd.Series], str]  # Names a row of `labels` in a sentence.
+    describe: Callable[[dict[str, Any]], str]  # Names an estimate in a sentence, from its labels.
     shown: Callable[[Floats], Floats] = np.asarray  # Takes estimates to the scale on which they are reported.
 
 
-def applies(surrogate: str, plans: list[Plan]) -> bool:
-    """Whether a kernel has drawn anything."""
-    return surrogate == "kde" and any(plan.incomplete() for plan in plans)
+class Alternatives(NamedTuple):
+    """The same k estimates with other draws. The replicates are (resamples, k), or None if there are too few."""
+
+    spline: Floats
+    spline_replicates: Floats | None
+    random_donor_replicates: Floats | None
 
 
-def check(kernels: list[KernelResult], n_jobs: int) -> tuple[pd.DataFrame | None, list[Note]]:
-    """Compare kernel estimates with the spline's. Returns one table, and a note for each of `kernels`, or neither.
+def applies(samplers: Iterable[Sampler]) -> bool:
+    """Whether a kernel draws anything."""
+    return any(sampler.surrogate.is_product_kernel and sampler.plan.steps() for sampler in samplers)
+
+
+def find_alternatives(
+    analyses: Sequence[WithSurrogate], resampler: Resampler, settings: dict[str, Any]
+) -> list[Alternatives] | Note:
+    """Repeat each analysis with the spline and with random donors, or return a note on why that failed.
+
+    This is nearly all of the check's work. It needs none of the kernel's results, so it is one task of the bootstrap.
+    """
+    spline = surrogate_named("spline")
+    draws_on_data = min(max(settings["draws"], FEWEST_DRAWS), MOST_DRAWS)
+    draws_on_resample = min(settings["draws"], FEWEST_DRAWS)
+    resamples = min(settings["replicates"], RESAMPLES)
+
+    def replicates_with(surrogate: type[Conditional]) -> Sequence[Floats | None]:
+        if resamples < FEWEST_RESAMPLES:
+            return [None] * len(analyses)
+        # In one call, restrictions that treat some rows alike draw them only once.
+        statistics = [with_surrogate(surrogate, draws_on_resample) for with_surrogate in analyses]
+        results = resampling.replicate(resampler, statistics, resamples, n_jobs=1, progress=False)
+        return [result.values for result in results]
+
+    try:
+        with np.errstate(all="ignore"):  # An undefined value is left out of the comparison.
+            statistics = [with_surrogate(spline, draws_on_data) for with_surrogate in analyses]
+            estimates = _on_the_data(statistics, settings["seed"])
+            return list(map(Alternatives, estimates, replicates_with(spline), replicates_with(RandomDonors)))
+    except (InputError, np.linalg.LinAlgError) as error:
+        # Data or a functional that suit the kernel need not suit a regression, and the analysis itself still stands.
+        return Note(f"The kernel could not be checked against the spline surrogate: {error}")
+
+
+def _on_the_data(statistics: list[Statistic], seed: int) -> list[Floats]:
+    """The statistics' values on the data themselves. If they take few draws, several completions are averaged."""
+    completions = math.ceil(FEWEST_DRAWS / statistics[0].draws)
+    rows = len(statistics[0].plans[0].table.values)
+    batch = Batch(np.ones((completions, rows)), spawn(root(seed), np.arange(completions)))
+    return [statistic(batch).mean(axis=0) for statistic in statistics]
+
+
+def check(
+    kernels: list[KernelResult], alternatives: list[Alternatives] | Note
+) -> tuple[pd.DataFrame | None, list[Note]]:
+    """Compare each analysis with what `find_alternatives` gave. Returns one table, and a note for each analysis.
 
     The table has the estimates' labels and the columns kernel, spline, gap, biased, z and critical_z.
     """
-    try:
-        with np.errstate(all="ignore"):
-            tables, notes = zip(*(_compare(kernel, n_jobs) for kernel in kernels), strict=True)
-    except Exception as error:  # The analysis itself has succeeded, and no fault of a check may take it away.
-        return None, [Note(f"The kernel could not be checked against the spline surrogate: {error}")]
-    table = pd.concat(tables, ignore_index=True)
-    return (None, []) if (table["gap"] == 0).all() else (table, list(notes))  # Under NRI, nothing depends on a draw.
+    if isinstance(alternatives, Note):
+        return None, [alternatives]
+    with np.errstate(all="ignore"):
+        comparisons = list(map(_compare, kernels, alternatives))
+    if not any(comparison["gap"].any() for comparison in comparisons):  # No draw reaches the estimates, as under NRI.
+        return None, []
+    tables = [pd.DataFrame(kernel.labels | columns) for kernel, columns in zip(kernels, comparisons, strict=True)]
+    return pd.concat(tables, ignore_index=True), list(map(_verdict, kernels, comparisons))
 
 
-def _compare(kernel: KernelResult, n_jobs: int) -> tuple[pd.DataFrame, Note]:
+def _compare(kernel: KernelResult, alternatives: Alternatives) -> dict[str, Any]:
+    """The columns of the check's table for one analysis."""
     from scipy.special import stdtrit
 
-    spline = _estimates_with(surrogate_named("spline"), kernel)
-    discrepancy = _in_standard_errors(kernel.estimates, spline, kernel.se)
-    z, large = np.full(len(spline), np.nan), np.abs(discrepancy) > NEGLIGIBLE
-    if large.any() and kernel.settings["replicates"] >= FEWEST_REPLICATES:
-        selection = _estimates_with(RandomDonors, kernel) - spline
-        z[large] = (np.sign(discrepancy) * selection / _error_of_selection(kernel, n_jobs))[large]
-    shown = {"kernel": kernel.shown(kernel.estimates), "spline": kernel.shown(spline)}
-    critical = stdtrit(REPLICATES - 1, 1 - SIGNIFICANCE / 2 / max(int(np.count_nonzero(discrepancy)), 1))
-    table = kernel.labels.assign(**shown, gap=discrepancy, biased=z > critical, z=z, critical_z=critical)
+    inflation, cluster_df = np.transpose(kernel.corrections)
+    se = intervals.standard_error(kernel.replicates) * inflation
+    gap = _in_standard_errors(kernel.estimates, alternatives.spline, se)
+    z = np.where(np.abs(gap) > NEGLIGIBLE, _evidence(kernel, alternatives) / inflation, np.nan)
 
-    biased = table[table["biased"]]
-    if biased.empty:
-        verdict = "A check against the spline surrogate found no clear sign of kernel bias"
-        if kernel.settings["replicates"] < FEWEST_REPLICATES:
-            verdict = "There are too few replicates to judge the kernel's bias"
-        return table, Note(f"{verdict}: at worst, {_largest(table, kernel)}.")
-    if extrapolation_notes(replace(sampler, surrogate=surrogate_named("spline")) for sampler in kernel.samplers):
-        doubt = (
-            f"The kernel and the spline disagree: {_largest(biased, kernel)}. The spline extrapolates far beyond the "
-            "observed values, so neither can be trusted. If the values have limits, give "
-        )
-        note = Note(doubt, Argument("bounds", ...), ".", warns=True, summary="the kernel and the spline disagree")
-        return table.assign(biased=False, z=np.nan), note
-    verdict = f"The kernel seems biased in {len(biased)} of {len(table)} estimates: {_largest(biased, kernel)}. "
-    cure = "Intervals and p-values do not allow for this bias. Use ", Argument("surrogate", "spline"), "."
-    return table, Note(verdict, *cure, warns=True, summary="the kernel seems biased")
-
-
-def _estimates_with(surrogate: type[Conditional], kernel: KernelResult) -> Floats:
-    """The estimates from the data themselves under another surrogate."""
-    draws = min(max(kernel.settings["draws"], FEWEST_DRAWS), MOST_DRAWS)
-    batch = observed_batch(len(kernel.samplers[0].plan.table.values), kernel.settings["seed"])
-    return kernel.with_surrogate(surrogate, draws)(batch)[0]
-
-
-def _error_of_selection(kernel: KernelResult, n_jobs: int) -> Floats:
-    """The standard error of the estimate from random donors less the spline's.
-
-    Patients are resampled even in a trial with clusters, since it is patients who leave, and a few clusters would give
-    too rough a standard error.
-    """
-    arms = [sampler.plan.arm for sampler in kernel.samplers]
-    resampler = Resampler.of(arms, kernel.settings["seed"], kernel.settings["weights"])
-    statistics = [kernel.with_surrogate(one, FEWEST_DRAWS) for one in (RandomDonors, surrogate_named("spline"))]
-    random, spline = resampling.replicate(resampler, statistics, REPLICATES, n_jobs, progress=False)
-    return intervals.standard_error(random.values - spline.values)
-
-
-def with_gap(results: pd.DataFrame, comparison: pd.DataFrame | None) -> pd.DataFrame:
-    """A result's table as it is displayed: with each discrepancy from the spline, if there was a check."""
-    return results if comparison is None else results.assign(se_from_spline=comparison["gap"].to_numpy())
+    resamples = min(len(kernel.replicates), RESAMPLES)
+    tests = max(int(np.count_nonzero(gap)), 1)
+    critical_z = stdtrit(np.minimum(resamples - 1, cluster_df), 1 - SIGNIFICANCE / 2 / tests)
+    return {
+        "kernel": kernel.shown(kernel.estimates),
+        "spline": kernel.shown(alternatives.spline),
+        "gap": gap,
+        "biased": z > critical_z,
+        "z": z,
+        "critical_z": critical_z,
+    }
 
 
 def _in_standard_errors(estimate: Floats, spline: Floats, se: Floats) -> Floats:
-    """How far above the spline's an estimate lies: zero if only by rounding, and NaN if there is no yardstick."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        distance = (estimate - spline) / se
-        has_yardstick = np.isfinite(distance) & (se > 1e-12 * np.abs(estimate))
-        return np.where(np.isclose(estimate, spline, rtol=1e-12, atol=0), 0, np.where(has_yardstick, distance, np.nan))
+    """How far above the spline's an estimate lies: zero if only by rounding, and NaN if there is no standard error."""
+    gap = (estimate - spline) / se
+    has_error = np.isfinite(gap) & (se > intervals.ROUNDING * np.abs(estimate))
+    is_equal = np.isclose(estimate, spline, rtol=intervals.ROUNDING, atol=0)
+    return np.where(is_equal, 0, np.where(has_error, gap, np.nan))
 
 
-def _largest(rows: pd.DataFrame, kernel: KernelResult) -> str:
-    """The largest discrepancy among these rows, in words."""
-    row = rows.iloc[int(np.argmax(rows["gap"].abs().fillna(-1)))]
-    apart = "with no standard error" if np.isnan(row["gap"]) else f"{abs(row['gap']):.2f} standard errors apart"
+def _evidence(kernel: KernelResult, alternatives: Alternatives) -> Floats:
+    """How many standard errors the kernel, or else random donors, lie from the spline on the kernel's side of it."""
+    spline, spline_replicates, random_donor_replicates = alternatives
+    if spline_replicates is None or random_donor_replicates is None:
+        return np.full(len(spline), np.nan)
+
+    # A resample depends on the seed and its number alone, so the differences are paired.
+    kernel_distance = kernel.estimates - spline
+    kernel_distances = kernel.replicates[: len(spline_replicates)] - spline_replicates
+    kernel_z = np.abs(kernel_distance) / intervals.standard_error(kernel_distances)
+
+    # The resamples' mean stands for the distance in the data themselves, which saves completing them once more.
+    random_distances = random_donor_replicates - spline_replicates
+    is_defined = np.isfinite(random_distances)
+    random_distance = random_distances.sum(axis=0, where=is_defined) / is_defined.sum(axis=0)
+    random_z = np.sign(kernel_distance) * random_distance / intervals.standard_error(random_distances)
+    return np.fmax(kernel_z, random_z)
+
+
+def _verdict(kernel: KernelResult, comparison: dict[str, Any]) -> Note:
+    """The comparison in words. It warns if any estimate is marked."""
+    marked = comparison["biased"]
+    widest = _widest_gap(kernel, comparison, among=marked if marked.any() else ~marked)
+    if len(kernel.replicates) < FEWEST_RESAMPLES:
+        return Note(f"There are too few replicates to judge the kernel against the spline: at worst, {widest}.")
+    if not marked.any():
+        return Note(f"A check of the kernel against the spline found no clear disagreement: at worst, {widest}.")
+    how_many = f" on {marked.sum()} of {len(marked)} estimates" if len(marked) > 1 else ""
+    finding = f"The kernel and the spline disagree{how_many}: {widest}. "
+    return Note(finding, _advice(kernel.samplers), warns=True, summary=DISAGREE)
+
+
+def _advice(samplers: list[Sampler]) -> Note:
+    """What to do about a disagreement."""
+    spline = surrogate_named("spline")
+    if extrapolation_notes(replace(sampler, surrogate=spline) for sampler in samplers):
+        doubt = "The spline extrapolates far beyond the observed values, so neither can be trusted. "
+        return Note(doubt, "If the values have limits, give ", Argument("bounds", ...), ".")
+    doubt = "Either may be biased, and intervals and p-values do not allow for that. "
+    return Note(doubt, "Run the analysis with ", Argument("surrogate", "spline"), " too, and compare both.")
+
+
+def _widest_gap(kernel: KernelResult, comparison: dict[str, Any], among: Any) -> str:
+    """The widest gap among some of the estimates, in words."""
+    candidates = np.flatnonzero(among)
+    sizes = np.nan_to_num(np.abs(comparison["gap"][candidates]), nan=-1)
+    widest = candidates[sizes.argmax()]
+    row = {name: column[widest] for name, column in (kernel.labels | comparison).items()}
     both = f"the kernel gives {row['kernel']:.4g} and the spline {row['spline']:.4g}"
+    apart = "with no standard error" if np.isnan(row["gap"]) else f"{abs(row['gap']):.2f} standard errors apart"
     return f"for {kernel.describe(row)} {both}, {apart}"
+
+
+def with_gap(results: pd.DataFrame, comparison: pd.DataFrame | None) -> pd.DataFrame:
+    """A result's table as it is displayed: with each gap from the spline, if there was a check."""
+    return results if comparison is None else results.assign(se_from_spline=comparison["gap"].to_numpy())

@@ -212,7 +212,8 @@ def treatment_effects(
     effects = _resample(trial, analyses, resampler, settings, n_jobs, progress)
 
     # 3. Check.
-    kernel_check, doubts = result_checks.after_resampling(effects, n_jobs)
+    alternatives = result_checks.find_alternatives(analyses, resampler, settings)
+    kernel_check, doubts = result_checks.after_resampling(effects, alternatives)
 
     # 4. Return.
     return replace(effects, kernel_check=kernel_check, notes=left_out + notes + announce(doubts))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,9 @@ from pmmlib.base.arrays import Floats
 from pmmlib.base.errors import Note
 from pmmlib.donors.checks import donor_notes
 from pmmlib.inference import intervals, kernel_bias
+from pmmlib.inference.kernel_bias import Alternatives
 from pmmlib.sampling import resampling
+from pmmlib.sampling.resampling import Resampler
 from pmmlib.sampling.scale_notes import extrapolation_notes, tilt_notes
 from pmmlib.surrogates.conditional import Batch, Conditional
 from pmmlib.trials.analysis import Analysis
@@ -21,40 +24,51 @@ FEW_EVENTS = 5
 """An arm should expect at least this many observed events, and as many non-events, as for a chi-squared test."""
 
 
-def after_resampling(effects: Effects, n_jobs: int) -> tuple[pd.DataFrame | None, list[Note]]:
+def after_resampling(
+    effects: Effects, alternatives: list[Alternatives] | Note | None
+) -> tuple[pd.DataFrame | None, list[Note]]:
     """The table of the kernel check, if one was made, and the notes of all the checks."""
-    settings, resampler = effects.settings, effects.resampler
-    table, verdicts = check_kernel(effects, n_jobs)
+    table, verdicts = _check_kernel(effects, alternatives)
     by_restriction = {}
-    for at, (analysis, redrawn) in enumerate(zip(effects.analyses, effects.redrawn.to_numpy(), strict=True)):
-        values = np.hstack([arm.replicates for arm in effects.arm_estimates(analysis)])
+    for place, analysis in enumerate(effects.analyses):
+        replicates = np.hstack([arm.replicates for arm in effects.arm_estimates(analysis)])
+        redrawn = effects.redrawn.to_numpy()[place]
+        is_primary = place == 0
         by_restriction[analysis.name] = [
             *donor_notes(analysis.name, analysis.plans),
             *extrapolation_notes(analysis.samplers),
             *tilt_notes(analysis.samplers),
-            *resampling.report(analysis.name, resampler, values, redrawn),
-            *(verdict for verdict in verdicts[at : at + 1] if verdict.warns or at == 0),
+            *resampling.report(analysis.name, effects.resampler, replicates, redrawn),
+            *(verdict for verdict in verdicts[place : place + 1] if verdict.warns or is_primary),
         ]
-    notes = [*_too_few_events(effects), *gather_warnings(by_restriction), *resampler.caveats()]
-    return table, notes + intervals.too_few_replicates(settings["replicates"], settings["level"])
+    return table, [
+        *_too_few_events(effects),
+        *gather_warnings(by_restriction),
+        *effects.resampler.caveats(),
+        *intervals.too_few_replicates(effects.settings["replicates"], effects.settings["level"]),
+    ]
 
 
 def gather_warnings(by_restriction: dict[str, list[Note]]) -> list[Note]:
     """All the restrictions' notes. The first restriction keeps its warnings, and the others share a single one."""
     (_, primary), *others = by_restriction.items()
-    details, doubts = [], []
+    details = []
+    doubts = []
     for name, notes in others:
-        own = [note for note in notes if note not in primary]
-        details += [Note(note) for note in own]
-        if summaries := dict.fromkeys(note.summary or "in doubt" for note in own if note.warns):
+        new_notes = [note for note in notes if note not in primary]
+        details += [Note(note) for note in new_notes]  # These copies do not warn.
+        if summaries := dict.fromkeys(note.summary or "in doubt" for note in new_notes if note.warns):
             doubts.append(f"{name} ({'; '.join(summaries)})")
+    if not doubts:
+        return primary + details
     text = f"Do not rely on the results under {' or '.join(doubts)}. The notes give the details."
-    return primary + [Note(text, warns=True)] * bool(doubts) + details
+    return [*primary, Note(text, warns=True), *details]
 
 
 def _too_few_events(effects: Effects) -> Iterator[Note]:
     """Warn about rates that rest on too few events: at the last visit, or at one where an effect is significant."""
-    trial, table = effects.trial, effects.trial.table
+    trial = effects.trial
+    table = trial.table
     if not trial.has_rates:
         return
     summary = effects.summary()
@@ -83,32 +97,45 @@ def _why_too_few(trial: Trial, seen: list[Floats]) -> str | None:
 
 def _effects_with(analysis: Analysis, surrogate: type[Conditional], draws: int) -> resampling.Statistic:
     """The effects under another surrogate, in the order of their table's rows and with ratios as logarithms."""
-    other, trial = analysis.with_surrogate(surrogate, draws), analysis.trial
+    other = analysis.with_surrogate(surrogate, draws)
+    trial = analysis.trial
 
     def effects(batch: Batch) -> Floats:
         arms, _ = other.values(batch)
-        return np.hstack([trial.contrast.between(arms[a], arms[c]) for a, c in trial.pairs])
+        return np.hstack([trial.contrast.between(arms[treatment], arms[control]) for treatment, control in trial.pairs])
 
     return resampling.StatisticOf(effects, other.plans, draws)
 
 
-def check_kernel(effects: Effects, n_jobs: int) -> tuple[pd.DataFrame | None, list[Note]]:
-    """Compare each of the effects with the spline's, if a kernel has drawn their missing values."""
-    if not kernel_bias.applies(effects.settings["surrogate"], effects.analyses[0].plans):
+def find_alternatives(
+    analyses: list[Analysis], resampler: Resampler, settings: dict[str, Any]
+) -> list[Alternatives] | Note | None:
+    """The effects with which the kernel check compares a kernel's, or None if no kernel draws anything."""
+    if not kernel_bias.applies(sampler for analysis in analyses for sampler in analysis.samplers):
+        return None
+    with_surrogates = [partial(_effects_with, analysis) for analysis in analyses]
+    return kernel_bias.find_alternatives(with_surrogates, resampler, settings)
+
+
+def _check_kernel(
+    effects: Effects, alternatives: list[Alternatives] | Note | None
+) -> tuple[pd.DataFrame | None, list[Note]]:
+    """The kernel check's table, and its verdict under each restriction."""
+    if alternatives is None:
         return None, []
+    all_lines = list(effects.contrast_lines())
     kernels = []
     for analysis in effects.analyses:
-        lines = [line for line in effects.contrast_lines() if line.labels["restriction"] == analysis.name]
-        errors = [intervals.standard_error(line.estimates.replicates) * line.correction.inflation for line in lines]
+        lines = [line for line in all_lines if line.labels["restriction"] == analysis.name]
+        rows = [line.labels | {"visit": visit} for line in lines for visit in line.labels["visit"]]
         kernel = kernel_bias.KernelResult(
-            labels=pd.concat([pd.DataFrame(line.labels) for line in lines], ignore_index=True),
+            labels={name: [row[name] for row in rows] for name in rows[0]},
             estimates=np.concatenate([line.estimates.point for line in lines]),
-            se=np.concatenate(errors),
+            replicates=np.hstack([line.estimates.replicates for line in lines]),
+            corrections=[line.correction for line in lines for _ in line.labels["visit"]],
             samplers=analysis.samplers,
-            settings=effects.settings,
-            with_surrogate=partial(_effects_with, analysis),
             describe="{treatment} against {control} at visit {visit} under {restriction}".format_map,
             shown=effects.trial.contrast.shown,
         )
         kernels.append(kernel)
-    return kernel_bias.check(kernels, n_jobs)
+    return kernel_bias.check(kernels, alternatives)

@@ -228,7 +228,7 @@ def test_a_biased_kernel_is_shown_with_its_cure(run, no_figures, page_at):
     _, out, err = run(command)
     texts = page_at("results/report.html").texts
     [warning] = [line.removeprefix("pmmlib: warning: ") for line in err.splitlines() if "kernel" in line]
-    assert worst["biased"] and warning.endswith("Use --surrogate spline.") and warning in texts
+    assert worst["biased"] and warning.endswith("--surrogate spline too, and compare both.") and warning in texts
     for number in worst[["kernel", "spline", "gap"]]:
         assert f"{number:.3f}" in out.split() and f"{number:.3f}" in texts
 
