@@ -27,12 +27,20 @@ def with_dropout(rng: np.random.Generator) -> Floats:
     return data
 
 
+def rubin_interval(estimates: Floats, variances: Floats) -> tuple[float, float, float]:
+    """Rubin's (1987) pooled estimate and the ends of its 95% interval, from each imputation's estimate and variance."""
+    m = len(estimates)
+    within = variances.mean()
+    between = (1 + 1 / m) * estimates.var(ddof=1)
+    df = (m - 1) * (1 + within / between) ** 2 if between else np.inf
+    margin = stdtrit(df, 0.975) * np.sqrt(within + between)
+    return estimates.mean(), estimates.mean() - margin, estimates.mean() + margin
+
+
 def rubin_covers(completed: Floats) -> bool:
-    """Whether Rubin's (1987) interval for the mean of these values (imputations, rows) holds 0."""
-    m, means = len(completed), completed.mean(axis=1)
-    within, between = completed.var(axis=1, ddof=1).mean() / ROWS, (1 + 1 / m) * means.var(ddof=1)
-    df = (m - 1) * (1 + within / between) ** 2
-    return bool(abs(means.mean()) <= stdtrit(df, 0.975) * np.sqrt(within + between))
+    """Whether Rubin's interval for the mean of these values (imputations, rows) holds 0."""
+    _, lower, upper = rubin_interval(completed.mean(axis=1), completed.var(axis=1, ddof=1) / ROWS)
+    return bool(lower <= 0 <= upper)
 
 
 def covers(surrogate: str, seed: int) -> dict[str, bool]:
