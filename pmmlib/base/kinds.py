@@ -1,6 +1,6 @@
 """What kind of thing a column holds. This is decided here alone, from its values and not from how they are stored.
 
-The grid and the bounds of a numeric column are described in `scale.py`.
+The grid and the bounds of a numeric column are described in `column_scale.py`.
 """
 
 import re
@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from pmmlib.base.arrays import Floats
+from pmmlib.base.column_scale import ColumnScale
 from pmmlib.base.errors import Note, PythonOnly
-from pmmlib.base.scale import observed_scale
 
 if TYPE_CHECKING:
     from pmmlib.base.table import Table
@@ -42,8 +42,8 @@ def kind_of(table: "Table", j: int) -> Kind:
         return "binary"
     if table.levels[j]:
         return "ordered" if table.is_ordered(j) else "unordered"
-    scale = observed_scale(values, table.scales.get(j))
-    return "on a grid" if scale and scale.step else "continuous"
+    scale = ColumnScale.of(values, table.scales.get(j))
+    return "on a grid" if scale.is_discrete and scale.possible.step else "continuous"
 
 
 def has_two_values(values: Floats) -> bool:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pmmlib.base import arguments
-from pmmlib.base.arrays import Floats
+from pmmlib.base.arrays import Floats, Ints
 from pmmlib.base.errors import Argument, InputError
 
 if TYPE_CHECKING:
@@ -39,7 +39,12 @@ class Scale:
 
     def _point(self, steps: Floats) -> Floats:
         """The point so many steps from the origin, as it would be typed: 0.3, and not 3 times 0.1."""
-        return np.round(self.origin + steps * self.step, 10 - int(np.log10(self.step))) + 0.0
+        return np.round(self.origin + steps * self.step, self.decimals) + 0.0
+
+    @property
+    def decimals(self) -> int:
+        """The points of the grid are rounded to this many decimals, about ten more than the step has."""
+        return 10 - int(np.log10(self.step or 1))
 
 
 def rounding_error(values: Floats) -> float:
@@ -62,28 +67,29 @@ def grid_of(values: Floats, error: float) -> Scale:
         return Scale()
     # Means of several items are often stored with few decimals, so allow for thirds written as 0.33333333.
     distances, allowed = points - points[0], max(2 * error, 1e-6 * spacings.min())
-    for parts in range(1, FINEST_DIVISION + 1):
-        step = distances[-1] / np.rint(distances[-1] / spacings.min() * parts)
-        if step < 20 * allowed:
-            break
-        if (np.abs(distances - step * np.rint(distances / step)) <= allowed).all():
+    steps = distances[-1] / np.rint(distances[-1] / spacings.min() * np.arange(1, FINEST_DIVISION + 1))
+
+    def holds(step: Floats, chosen: Floats) -> Any:
+        return (np.abs(chosen - step * np.rint(chosen / step)) <= allowed).all(axis=-1)
+
+    # Any values lie on a grid that is nearly as fine as the error allowed. A few values rule out most other grids.
+    steps = steps[(steps >= 20 * allowed) & holds(steps[:, None], distances[:10])]
+    for step in steps:
+        if holds(step, distances):
             step = _shortest(step, allowed * step / distances[-1])
             offset = points[0] - step * np.rint(points[0] / step)
             return Scale(step=step, origin=0.0 if abs(offset) <= allowed else _shortest(points[0], allowed))
     return Scale()
 
 
-def observed_scale(values: Floats, declared: Scale | None = None) -> Scale | None:
-    """The scale that one column's values show, where it is not `declared`. None if it is not and no values are tied.
+def observed_scale(points: Floats, counts: Ints, declared: Scale) -> Scale:
+    """The scale that a column's distinct values and their counts show, where it is not `declared`.
 
     An end of their range is a bound if, at the rate at which the counts fall off there, the next value would have been
     seen three times (the rule of three). So are both of only two values. Failing that, zero is a floor if no value is
     negative.
     """
-    points, counts = np.unique(values[~np.isnan(values)], return_counts=True)
-    if declared is None and counts.max(initial=0) < 2:
-        return None
-    scale = declared or Scale()
+    scale = declared
     if not scale.step:
         grid = grid_of(points, rounding_error(points[:, None]))
         scale = replace(grid, low=scale.low, high=scale.high)

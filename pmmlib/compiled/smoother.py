@@ -18,19 +18,16 @@ _EDGE = 5  # Past the fifth donor from either end, the line fitted there is exte
 _LEVEL_RIDGE, _SLOPE_RIDGE = 0.01, 0.25  # In donors' worth of weight. They pull the fit to zero where data run out.
 
 
-def smooth(
-    z: Floats, counts: Floats, scale: Floats, y: Floats, x: Floats, replicate: Ints, own: Ints, slopes: bool = True
-) -> Floats:
+def smooth(z: Floats, counts: Floats, scale: Floats, y: Floats, x: Floats, replicate: Ints, own: Ints) -> Floats:
     """Fit `y` (replicates, donors) on `z` (variables, donors) around each point of `x` (points, variables).
 
     `scale` (replicates, variables) is one over the bandwidth, and zero for a variable that is not used. `replicate`
-    is each point's, sorted, and `own` is a donor to leave out with all its copies, or -1. Without `slopes` the fit
-    is a local mean.
+    is each point's, sorted, and `own` is a donor to leave out with all its copies, or -1.
     """
     out, step = np.empty(len(x)), max(2**27 // z.shape[1], 1)
     for some in (slice(start, start + step) for start in range(0, len(x), step)):
         checkpoint()
-        _smooth(z, counts, scale, y, x[some], replicate[some], own[some], slopes, out[some])
+        _smooth(z, counts, scale, y, x[some], replicate[some], own[some], out[some])
     return out
 
 
@@ -43,7 +40,6 @@ def _smooth(
     x: Floats,
     replicate: Ints,
     own: Ints,
-    slopes: bool,
     out: Floats,
 ) -> None:
     here, place = np.empty((5, z.shape[1] + 8)), np.empty(z.shape[1], np.int64)
@@ -101,15 +97,14 @@ def _smooth(
                 break
             sharpness *= max(s, 1.0) / enough
         s += _LEVEL_RIDGE
-        out[q] = sy / s
-        if slopes:  # Centre the weighted sums, and solve for the slopes by elimination.
-            m0, m1, m2 = s0 / s, s1 / s, s2 / s
-            s00, s11, s22 = s00 - s0 * m0 + _SLOPE_RIDGE, s11 - s1 * m1 + _SLOPE_RIDGE, s22 - s2 * m2 + _SLOPE_RIDGE
-            s01, s02, s12 = s01 - s0 * m1, s02 - s0 * m2, s12 - s1 * m2
-            t0, t1, t2 = t0 - sy * m0, t1 - sy * m1, t2 - sy * m2
-            f1, f2 = s01 / s00, s02 / s00
-            s11, s12, s22, t1, t2 = s11 - f1 * s01, s12 - f1 * s02, s22 - f2 * s02, t1 - f1 * t0, t2 - f2 * t0
-            b2 = (t2 - s12 / s11 * t1) / (s22 - s12 / s11 * s12)
-            b1 = (t1 - s12 * b2) / s11
-            b0 = t0 / s00 - f1 * b1 - f2 * b2
-            out[q] += b0 * (point[0] - c0 - m0) + b1 * (point[1] - c1 - m1) + b2 * (point[2] - c2 - m2)
+        # Centre the weighted sums, and solve for the slopes by elimination.
+        m0, m1, m2 = s0 / s, s1 / s, s2 / s
+        s00, s11, s22 = s00 - s0 * m0 + _SLOPE_RIDGE, s11 - s1 * m1 + _SLOPE_RIDGE, s22 - s2 * m2 + _SLOPE_RIDGE
+        s01, s02, s12 = s01 - s0 * m1, s02 - s0 * m2, s12 - s1 * m2
+        t0, t1, t2 = t0 - sy * m0, t1 - sy * m1, t2 - sy * m2
+        f1, f2 = s01 / s00, s02 / s00
+        s11, s12, s22, t1, t2 = s11 - f1 * s01, s12 - f1 * s02, s22 - f2 * s02, t1 - f1 * t0, t2 - f2 * t0
+        b2 = (t2 - s12 / s11 * t1) / (s22 - s12 / s11 * s12)
+        b1 = (t1 - s12 * b2) / s11
+        b0 = t0 / s00 - f1 * b1 - f2 * b2
+        out[q] = sy / s + b0 * (point[0] - c0 - m0) + b1 * (point[1] - c1 - m1) + b2 * (point[2] - c2 - m2)

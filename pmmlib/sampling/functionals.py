@@ -19,6 +19,7 @@ from pmmlib.base.arrays import Floats
 from pmmlib.base.errors import InputError, PythonOnly
 from pmmlib.base.scale import rounding_error
 from pmmlib.base.table import Table
+from pmmlib.sampling.use import Use
 
 Columns = Hashable | Sequence[Hashable]
 SINGLE_PRECISION = float(np.finfo(np.float32).eps)
@@ -30,8 +31,7 @@ class Streamed(NamedTuple):
     labels: list[Hashable]
     features: Callable[[list[Floats]], list[Floats]]
     finish: Callable[[Floats], Floats] = np.asarray
-    linear: bool = False  # Whether the features are linear in what is imputed, so that conditional means will do.
-    additive: bool = False  # Whether they are linear in the draws themselves, after any rounding to a scale.
+    use: Use = Use.VALUES
 
 
 class Stacked(NamedTuple):
@@ -89,10 +89,8 @@ def _shares(table: Table, j: int) -> list[_Feature]:
 
 
 def _averages(features: Sequence[_Feature]) -> Streamed:
-    linear = all(feature.score is None for feature in features)
-    return Streamed(
-        [feature.label for feature in features], lambda x: [feature.of(x) for feature in features], linear=linear
-    )
+    use = Use.MEANS if all(feature.score is None for feature in features) else Use.VALUES
+    return Streamed([feature.label for feature in features], lambda x: [feature.of(x) for feature in features], use=use)
 
 
 @dataclass

@@ -16,8 +16,8 @@ from pmmlib.donors.plan import Plan
 from pmmlib.donors.steps import Step
 from pmmlib.sampling.montecarlo import stack
 from pmmlib.sampling.resampling import Replicates, Resampler, StatisticOf, replicate
-from pmmlib.sampling.sampler import Sampler, ZeroWeightsError
-from pmmlib.surrogates.conditional import Batch, Conditional
+from pmmlib.sampling.sampler import Law, Sampler, ZeroWeightsError
+from pmmlib.surrogates.conditional import Batch
 
 SamplersFor = Callable[[Batch], list[Sampler]]
 """From a batch of resamples to a sampler for each arm."""
@@ -29,8 +29,8 @@ class _FromResample(Sampler):
 
     donors: Batch
 
-    def conditional(self, step: Step, batch: Batch, tilt: float | None = None) -> Conditional:
-        return super().conditional(step, self.donors, tilt)
+    def _fit(self, surrogate: type[Law], step: Step, batch: Batch, tilt: float) -> Law:
+        return super()._fit(surrogate, step, self.donors, tilt)
 
 
 def _check_donors(plans: list[Plan], batch: Batch) -> None:
@@ -55,8 +55,7 @@ def impute(
         _check_donors(plans, batch)
         everyone, completed = Batch(np.ones_like(batch.counts), batch.keys), np.empty((len(batch.keys), *values.shape))
         for sampler in samplers_for(batch):
-            for_values = sampler if sampler.use == "rule" else replace(sampler, use="values")
-            own = _FromResample(**vars(for_values), donors=batch)
+            own = _FromResample(**vars(sampler), donors=batch)
             completed[:, sampler.plan.arm.rows] = [rows[..., 0].T for rows in stack(own, everyone, 1)]
         return completed
 

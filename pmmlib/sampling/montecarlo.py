@@ -4,7 +4,7 @@ A streamed functional is a function of the averages of its features. Each is (ca
 """
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from pmmlib.compiled.streams import root, spawn
 from pmmlib.sampling.blocks import Block
 from pmmlib.sampling.functionals import BoundFunctional, Stacked, Streamed
 from pmmlib.sampling.sampler import Sampler
+from pmmlib.sampling.use import Use
 from pmmlib.surrogates.conditional import Batch
 
 ERROR_GROUPS = 50
@@ -100,14 +101,17 @@ def averages(
 
     `cache` keeps the sums, for other samplers that have some rows in common with this one. See `Sampler.map_once`.
     """
+    sampler = replace(sampler, use=functional.use)
     table, incomplete = sampler.plan.table, sampler.plan.incomplete()
     complete_rows = [pattern_plan.rows for pattern_plan in sampler.plan.pattern_plans if pattern_plan.pattern.all()]
 
     def add_up(block: Block) -> _Sums:
-        columns = block.columns if functional.linear else [table.scores(j, x) for j, x in enumerate(block.columns)]
+        columns = block.columns
+        if functional.use is not Use.MEANS:  # Conditional means are scores already.
+            columns = [table.scores(j, x) for j, x in enumerate(columns)]
         if groups > 1:
             return _sum_by_group(block, functional.features(columns), group_shares(draws, groups) * draws)
-        if functional.linear or functional.additive:  # Then the features of the mean draw are the mean features.
+        if functional.use.is_linear:  # Then the features of the mean draw are the mean features.
             columns = [_mean_over_draws(x) for x in columns]
         return _sum_over_draws(block, functional.features(columns), draws)
 
@@ -115,13 +119,13 @@ def averages(
     block_sums: Iterable[_Sums]
     if cache is None:
         complete_sums = _sum_complete_rows(table, functional, rows, batch.counts)
-        block_sums = sampler.map(add_up, batch, draws, functional.linear, n_jobs, incomplete)
+        block_sums = sampler.map(add_up, batch, draws, n_jobs, incomplete)
     else:
         name = (table, rows.tobytes())
         if name not in cache:
             cache[name] = _sum_complete_rows(table, functional, rows, batch.counts)
         complete_sums = cache[name]
-        block_sums = sampler.map_once(add_up, batch, draws, functional.linear, n_jobs, incomplete, cache)
+        block_sums = sampler.map_once(add_up, batch, draws, n_jobs, incomplete, cache)
 
     totals = complete_sums[:, None].repeat(groups, axis=1)
     for replicates, sums in block_sums:
@@ -144,7 +148,7 @@ def stack(sampler: Sampler, batch: Batch, draws: int, n_jobs: int = 1) -> list[F
         for j, x in enumerate(block.columns):
             out[j, at, block.draws.start : block.draws.stop] = x
 
-    for _ in sampler.map(store, batch, draws, n_jobs=n_jobs):
+    for _ in sampler.for_values().map(store, batch, draws, n_jobs=n_jobs):
         pass
     return np.split(out, ends[:-1, -1], axis=1)
 

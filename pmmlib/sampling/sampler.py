@@ -4,26 +4,31 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
-from typing import Literal, TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
 from pmmlib.base.arrays import Bools, Floats, Ints
+from pmmlib.base.column_scale import ColumnScale
 from pmmlib.base.errors import Argument, NoDonorsError
 from pmmlib.base.parallel import on_threads
-from pmmlib.base.scale import Scale, observed_scale
+from pmmlib.base.scale import Scale
 from pmmlib.compiled.streams import uniforms
-from pmmlib.donors.plan import FEW_DONORS, Plan
+from pmmlib.donors.plan import Plan
 from pmmlib.donors.steps import Ordering, PatternPlan, Step, StepMixture
 from pmmlib.sampling.adjustment import Adjustment
 from pmmlib.sampling.blocks import Block, Cases, pieces
+from pmmlib.sampling.scales import column_scales
+from pmmlib.sampling.use import Use
 from pmmlib.surrogates.bandwidths import Bandwidths
-from pmmlib.surrogates.conditional import Batch, Conditional, History, Purpose, ZeroWeights, cached_by_owner, choose
+from pmmlib.surrogates.conditional import Batch, Conditional, History, Purpose, ZeroWeights, choose
 from pmmlib.surrogates.kde import KernelConditional
-from pmmlib.surrogates.matching import MeanMatching
+from pmmlib.surrogates.local_residuals import LocalResiduals
+from pmmlib.surrogates.ranks import LocalRanks, RankRegression
+from pmmlib.surrogates.regression import RegressionConditional
 
 Result = TypeVar("Result")
-Use = Literal["values", "means", "rule"]
+Law = TypeVar("Law", bound=Conditional)
 Laws = dict[Step, Conditional]
 Job = tuple[PatternPlan, Callable[[], Block]]
 """A pattern's plan, and a function that draws one block of its rows."""
@@ -40,32 +45,53 @@ class Sampler:
     """Completes the rows of a plan.
 
     Here a `part` is the `PatternPlan` of one group of rows, and a `law` is the `Conditional` of one step.
-
-    `use` says what the draws are for, which matters for a column with tied values and no declared scale:
-
-    - "values": a regression draws on the observed scale, by predictive mean matching. The kernel is the paper's.
-    - "means": draws are the surrogate's own. This also holds whenever `map` is asked for means.
-    - "rule": as "values", but the kernel's draws are rounded to that scale, and shifts stop at its bounds.
     """
 
     plan: Plan
     surrogate: type[Conditional]
     bandwidths: Bandwidths
     adjustment: Adjustment = field(default_factory=Adjustment)
-    use: Use = "values"
+    use: Use = Use.VALUES
+
+    def for_values(self) -> "Sampler":
+        """The same sampler, for draws that will be looked at one by one."""
+        return replace(self, use=Use.VALUES) if self.use.is_linear else self
 
     @property
     def scales(self) -> dict[int, Scale]:
-        """The columns whose draws stay on a scale, with the scale that is declared or else observed."""
-        if self.use == "rule" or (self.use == "values" and not self.surrogate.is_product_kernel):
-            return observed_scales(self.plan)
-        declared = [j for j in self.plan.table.scales if not self.plan.table.levels[j]]
-        return {j: scale for j, scale in observed_scales(self.plan).items() if j in declared} if declared else {}
+        """The discrete columns whose reported values must lie on their scale, even after a shift.
 
-    def _walk(
-        self, part: PatternPlan, ordering: Ordering, laws: Laws, history: History, means: bool
-    ) -> dict[int, Floats]:
+        A mean is the same on or off a grid, and the kernel is the paper's, so for those only a declared scale counts.
+        """
+        if self.use is Use.RULE or (self.use is Use.VALUES and not self.surrogate.is_product_kernel):
+            return {j: column.possible for j, column in column_scales(self.plan).items() if column.is_discrete}
+        table = self.plan.table
+        declared = [j for j in table.scales if not table.levels[j]]
+        if not declared:  # The data's own scales are then never worked out.
+            return {}
+        return {j: column.possible for j, column in column_scales(self.plan).items() if j in declared}
+
+    @property
+    def drawn_locally(self) -> dict[int, ColumnScale]:
+        """The columns that get the local residual draw, with their scales.
+
+        The spline and the local-linear surrogate have no other draw. The Gaussian and ordinal models keep their own,
+        unless it would leave the scale. Their tilts also ignore a floor or ceiling, which changes the errors' shape.
+        """
+        if self.surrogate.is_product_kernel:
+            return {}
+        table = self.plan.table
+        on_scale = self.scales
+        columns = {}
+        for j, column in column_scales(self.plan).items():
+            has_own_draw = self.surrogate.for_column(table, j).has_components
+            if not has_own_draw or j in on_scale or (self.adjustment.tilt(j) and column.rests_on_bound):
+                columns[j] = column
+        return columns
+
+    def _walk(self, part: PatternPlan, ordering: Ordering, laws: Laws, history: History) -> dict[int, Floats]:
         """Algorithm 1: draw each missing variable in turn, given the observed ones and those already drawn."""
+        means = self.use is Use.MEANS
         completed = {}
         for at, mixture in enumerate(ordering.mixtures):
             self.adjustment.before(part, mixture, history)
@@ -76,48 +102,54 @@ class Sampler:
             if needed:
                 history.slot[mixture.target] = at
             values, scale = expected if means else draws, self._scale_after_shift(mixture.target)
-            if scale and self.use == "rule" and self.surrogate.is_product_kernel:
+            if scale and self.use is Use.RULE and self.surrogate.is_product_kernel:
                 values = scale.place(values, 0.5)  # The nearest value on the scale.
             completed[mixture.target] = self.adjustment.after(mixture.target, history, values, scale)
         return completed
 
-    def conditional(self, step: Step, batch: Batch, tilt: float | None = None) -> Conditional:
-        """The surrogate's own law of one step, on no scale. By default it has the adjustment's tilt."""
-        table, h = self.plan.table, batch.bandwidths(self.bandwidths, step.arm)
-        surrogate = self.surrogate.for_column(table, step.target)
-        return surrogate(table, step, batch.counts, h, self.adjustment.tilt(step.target) if tilt is None else tilt)
+    def conditional(self, step: Step, batch: Batch) -> Conditional:
+        """The surrogate's own law of one step, with the adjustment's tilt and on no scale."""
+        surrogate = self.surrogate.for_column(self.plan.table, step.target)
+        return self._fit(surrogate, step, batch, self.adjustment.tilt(step.target))
+
+    def _fit(self, surrogate: type[Law], step: Step, batch: Batch, tilt: float) -> Law:
+        """Fit a surrogate to one step's donors, in each replicate of the batch."""
+        bandwidths = batch.bandwidths(self.bandwidths, step.arm)
+        return surrogate(self.plan.table, step, batch.counts, bandwidths, tilt)
 
     def _law(self, step: Step, batch: Batch) -> Conditional:
         """The law of one step as it is drawn from, which keeps to the column's scale."""
-        scale, tilt = self.scales.get(step.target), self.adjustment.tilt(step.target)
-        if not self.surrogate.is_product_kernel and (scale or (tilt and _meets_a_bound(self.plan, step))):
-            observed = observed_scales(self.plan)[step.target]
-            return MeanMatching(partial(self.conditional, step, batch), observed, tilt, means_only=not scale)
+        target = step.target
+        tilt = self.adjustment.tilt(target)
+        if column := self.drawn_locally.get(target):
+            if self.plan.table.levels[target]:
+                return LocalRanks(self._fit(RankRegression, step, batch, 0.0), tilt)
+            regression = self._fit(self.surrogate, step, batch, 0.0)
+            return LocalResiduals(cast(RegressionConditional, regression), column, tilt)
         law = self.conditional(step, batch)
-        if scale and isinstance(law, KernelConditional):
+        if isinstance(law, KernelConditional) and (scale := self.scales.get(target)):
             law.keep_point_mass(scale.step)
         return law
 
     def _scale_after_shift(self, j: int) -> Scale | None:
         """The scale to which a shifted draw returns. Unless a rule is applied, only declared bounds stop a shift."""
         scale, declared = self.scales.get(j), self.plan.table.scales.get(j, Scale())
-        return replace(scale, low=declared.low, high=declared.high) if scale and self.use != "rule" else scale
+        return replace(scale, low=declared.low, high=declared.high) if scale and self.use is not Use.RULE else scale
 
     def map(
         self,
         function: Callable[[Block], Result],
         batch: Batch,
         draws: int,
-        means: bool = False,
         n_jobs: int = 1,
         pattern_plans: list[PatternPlan] | None = None,
     ) -> Iterator[Result]:
-        """`function` of every block. With `means`, blocks hold numbers that only have the right expectation.
+        """`function` of every block. For `Use.MEANS`, blocks hold numbers that only have the right expectation.
 
         Those are conditional means where they are known, and categories are then given by their scores.
         """
         pattern_plans = self.plan.pattern_plans if pattern_plans is None else pattern_plans
-        jobs = self._jobs(pattern_plans, _rows_served(pattern_plans), batch, draws, means)
+        jobs = self._jobs(pattern_plans, _rows_served(pattern_plans), batch, draws)
         return on_threads(lambda job: function(job[1]()), jobs, n_jobs)
 
     def map_once(
@@ -125,7 +157,6 @@ class Sampler:
         function: Callable[[Block], Result],
         batch: Batch,
         draws: int,
-        means: bool,
         n_jobs: int,
         pattern_plans: list[PatternPlan],
         cache: dict[Hashable, list[Result]],
@@ -133,12 +164,12 @@ class Sampler:
         """As `map`, but a pattern's results are kept in `cache`, and reused if another plan treats its rows alike.
 
         Restrictions often agree on some rows: AC and 3NC give the late dropouts the same donors. All who share `cache`
-        must pass the same `function`, batch, draws and `means`, and have adjustments that change no draw.
+        must pass the same `function`, batch and draws, have the same `use`, and have adjustments that change no draw.
         """
         rows_served = _rows_served(pattern_plans)
         names = {part: self._fingerprint(part, rows_served) for part in pattern_plans}
         new: dict[PatternPlan, list[Result]] = {part: [] for part in pattern_plans if names[part] not in cache}
-        jobs = self._jobs(new, rows_served, batch, draws, means)
+        jobs = self._jobs(new, rows_served, batch, draws)
         for part, result in on_threads(lambda job: (job[0], function(job[1]())), jobs, n_jobs):
             new[part].append(result)
         cache.update({names[part]: results for part, results in new.items()})
@@ -148,24 +179,24 @@ class Sampler:
         """All that decides a pattern's draws. The rows that a step serves decide whether a kernel uses its tree."""
         served = tuple(rows_served[step] for step in part.steps())
         who_from_whom = part.fingerprint, self._by_margins(part).fingerprint
-        return self.plan.table, self.surrogate, self.bandwidths, who_from_whom, served, tuple(self.scales.items())
+        scales = tuple(self.scales.items()), tuple(self.drawn_locally.items())
+        return self.plan.table, self.surrogate, self.bandwidths, who_from_whom, served, scales
 
     def _jobs(
-        self, pattern_plans: Iterable[PatternPlan], rows_served: Counter[Step], batch: Batch, draws: int, means: bool
+        self, pattern_plans: Iterable[PatternPlan], rows_served: Counter[Step], batch: Batch, draws: int
     ) -> Iterator[Job]:
         """A job for each block. The laws are fitted here, once for all blocks."""
-        sampler = replace(self, use="means") if means else self
-        law_of = lru_cache(2 * len(self.plan.table.columns))(partial(sampler._law, batch=batch))
+        law_of = lru_cache(2 * len(self.plan.table.columns))(partial(self._law, batch=batch))
         for part in pattern_plans:
             cases = Cases.of(batch, part.rows)
             if not len(cases.rows):
                 continue
-            planned = self._by_margins(part) if means else part
+            planned = self._by_margins(part) if self.use is Use.MEANS else part
             laws = {step: law_of(step) for step in planned.steps()}
             for step, law in laws.items():
                 law.prepare(rows_served[step] or len(part.rows))
             for some, some_draws in pieces(part, cases, draws, sum(law.work for law in laws.values())):
-                yield part, partial(sampler._block, planned, laws, batch, some, some_draws, means)
+                yield part, partial(self._block, planned, laws, batch, some, some_draws)
 
     def _by_margins(self, part: PatternPlan) -> PatternPlan:
         """Where one donor set serves a whole ordering, each mean needs only the observed variables (appendix A)."""
@@ -177,14 +208,14 @@ class Sampler:
         observed = ordering.mixtures[0].given
         return part.along(Ordering.through(replace(step, given=observed) for step in ordering.steps()))
 
-    def _block(self, part: PatternPlan, laws: Laws, batch: Batch, cases: Cases, draws: range, means: bool) -> Block:
+    def _block(self, part: PatternPlan, laws: Laws, batch: Batch, cases: Cases, draws: range) -> Block:
         """Complete some cases some times, in each of the pattern's orderings."""
         table = self.plan.table
         observed = table.values.take(cases.rows, axis=0)
         columns = [observed[:, j, None] for j in range(observed.shape[1])]
         for j, value in self.adjustment.undrawn(part).items():
             columns[j] = np.full_like(columns[j], value)
-        if means:
+        if self.use is Use.MEANS:
             drawn = {step.target for step in laws}
             columns = [x if j in drawn else table.scores(j, x) for j, x in enumerate(columns)]
         if not laws:
@@ -193,35 +224,13 @@ class Sampler:
         for ordering in part.orderings:
             history = History.start(observed, cases.rows, cases.replicate, keys, len(ordering.mixtures), draws)
             try:
-                by_ordering.append(self._walk(part, ordering, laws, history, means))
+                by_ordering.append(self._walk(part, ordering, laws, history))
             except ZeroWeights as zero:
                 raise _zero_weights_error(self.plan, cases, zero.cases) from None
         weights = [ordering.weight for ordering in part.orderings]
         for j in by_ordering[0]:  # All columns share one stream, so that a draw follows one ordering throughout.
             columns[j] = _mix(weights, [completed[j] for completed in by_ordering], history, stream=len(columns))
         return Block(cases, draws, columns)
-
-
-def rows_involved(plan: Plan) -> Ints:
-    """The rows of a plan's arm and of any arm that donates to it. No other row may affect its draws."""
-    arms = {plan.arm, *(step.arm for step in plan.steps())}
-    return np.unique(np.concatenate([arm.rows for arm in arms]))
-
-
-@cached_by_owner
-def observed_scales(plan: Plan) -> dict[int, Scale]:
-    """The scale of each drawn column that has a declared scale, tied numbers, or three or more ordered categories."""
-    table, rows = plan.table, rows_involved(plan)
-    drawn = sorted({step.target for step in plan.steps()})
-    scales = {j: observed_scale(table.values[rows, j], table.scales.get(j)) for j in drawn if not table.levels[j]}
-    ordered = {j: Scale(0.0, table.levels[j] - 1.0, 1.0) for j in drawn if table.is_ordered(j) and table.levels[j] > 2}
-    return {j: scale for j, scale in scales.items() if scale} | ordered
-
-
-def _meets_a_bound(plan: Plan, step: Step) -> bool:
-    """Whether several donors lie on a floor or ceiling. The residuals' shape then varies, and a tilt depends on it."""
-    scale = observed_scales(plan).get(step.target, Scale())
-    return np.isin(plan.table.values[step.donors, step.target], [scale.low, scale.high]).sum() >= FEW_DONORS
 
 
 def _rows_served(pattern_plans: list[PatternPlan]) -> Counter[Step]:

@@ -12,7 +12,9 @@ from pmmlib.base.errors import Argument, NoDonorsError, Note
 from pmmlib.base.scale import Scale
 from pmmlib.sampling.adjustment import Adjustment
 from pmmlib.sampling.montecarlo import observed_batch
-from pmmlib.sampling.sampler import Sampler, observed_scales, rows_involved
+from pmmlib.sampling.sampler import Sampler
+from pmmlib.sampling.scales import column_scales, rows_involved
+from pmmlib.sampling.use import Use
 from pmmlib.surrogates.conditional import normalised
 from pmmlib.surrogates.kernels import kernel
 
@@ -28,13 +30,16 @@ def _undeclared(sampler: Sampler, columns: Iterable[int]) -> list[int]:
 
 
 def observed_scale_notes(samplers: Iterable[Sampler]) -> list[Note]:
-    """A note that names the columns whose scale was not declared but read from the data, if there are any."""
-    columns = [sampler.plan.table.name(j) for sampler in samplers for j in _undeclared(sampler, sampler.scales)]
-    if not columns:
+    """A note that names the columns whose draws keep to a scale that was not declared but read from the data."""
+    names = []
+    for sampler in samplers:
+        scales = sampler.scales | {j: column.possible for j, column in sampler.drawn_locally.items()}
+        names += [sampler.plan.table.name(j) for j in _undeclared(sampler, sorted(scales)) if scales[j] != Scale()]
+    if not names:
         return []
     text = (
-        f"The columns {list(dict.fromkeys(columns))} have tied values. Where more than a mean is needed, "
-        "imputed values keep to the steps and to any floor or ceiling that the data show. To state the scale, use "
+        f"Imputed values of {list(dict.fromkeys(names))} keep to the steps and to any floor or ceiling that the data "
+        "show. To state the scale, use "
     )
     return [Note(text, Argument("bounds", ...), " and ", Argument("step", ...), ".")]
 
@@ -46,7 +51,8 @@ def smoothing_notes(sampler: Sampler, bandwidths: Floats, cutoffs: Mapping[int, 
     the largest standard error of a share.
     """
     table, names = sampler.plan.table, []
-    for j in _undeclared(sampler, observed_scales(sampler.plan).keys() - sampler.scales.keys()):
+    tied = {j for j, column in column_scales(sampler.plan).items() if column.is_discrete}
+    for j in _undeclared(sampler, tied - sampler.scales.keys()):
         seen, h, own = table.values[~np.isnan(table.values[:, j]), j], bandwidths[j], np.unique(cutoffs.get(j, []))
         moved = (np.mean(kernel(table, j, cutoff, seen, h, cumulative=True) - (seen <= cutoff)) for cutoff in own)
         discrete = (seen % 1 == 0).all() or any(abs(share) > 0.5 / np.sqrt(len(seen)) for share in moved)
@@ -57,11 +63,16 @@ def smoothing_notes(sampler: Sampler, bandwidths: Floats, cutoffs: Mapping[int, 
     return [Note(text, *cure, warns=True)] if names else []
 
 
+def _tilted_by_weights(sampler: Sampler) -> list[int]:
+    """The columns on which a tilt can reach no further than the donors do. A normal distribution has no such limit."""
+    return [j for j, column in column_scales(sampler.plan).items() if column.is_discrete or j in sampler.drawn_locally]
+
+
 def tilt_notes(samplers: Iterable[Sampler]) -> Iterator[Note]:
-    """A warning if a regression's tilt of tied values leaves few of them in effect, by Kish's effective sample size."""
+    """A warning if a regression's tilt of the donors leaves few of them in effect, by Kish's effective sample size."""
     for sampler in (one for one in samplers if not one.surrogate.is_product_kernel):
         table, rows = sampler.plan.table, rows_involved(sampler.plan)
-        for j in filter(sampler.adjustment.tilt, observed_scales(sampler.plan)):
+        for j in filter(sampler.adjustment.tilt, _tilted_by_weights(sampler)):
             powers = sampler.adjustment.tilt(j) * table.scores(j, table.values[rows, j])
             weights = normalised(powers[~np.isnan(powers)])
             if (effective := 1 / (weights @ weights)) < min(FEWEST_TILTED, len(weights) / 2):
@@ -81,7 +92,7 @@ def extrapolation_notes(samplers: Iterable[Sampler]) -> list[Note]:
     for sampler in samplers:
         if not sampler.surrogate.is_product_kernel:
             with suppress(NoDonorsError), np.errstate(all="ignore"):  # The analysis itself reports those faults.
-                found += _extrapolations(replace(sampler, adjustment=Adjustment()))
+                found += _extrapolations(replace(sampler, adjustment=Adjustment(), use=Use.MEANS))
     if not found:
         return []
     advice = " No donor resembles them, so the result rests on extrapolation. If such values are impossible, give "
@@ -96,7 +107,7 @@ def _extrapolations(sampler: Sampler) -> Iterator[tuple[int, str]]:
     if not columns:
         return
     batch = observed_batch(len(table.values), 0)
-    blocks = sampler.map(lambda block: [block.columns[j].mean(axis=1) for j in columns], batch, 4, True, 1, parts)
+    blocks = sampler.map(lambda block: [block.columns[j].mean(axis=1) for j in columns], batch, 4, 1, parts)
     observed = table.values[rows_involved(plan)]
     for j, predicted in zip(columns, np.hstack(list(blocks)), strict=True):
         seen, declared = observed[~np.isnan(observed[:, j]), j], table.scales.get(j, Scale())

@@ -154,6 +154,7 @@ class Conditional:
     def __init__(self, table: Table, step: Step, counts: Floats, bandwidths: Floats, tilt: float = 0.0) -> None:
         self.table, self.step, self.bandwidths, self.tilt = table, step, bandwidths, tilt
         self.donors = step.donors
+        self.counts_of_all_rows = counts
         self.counts = counts.take(self.donors, axis=1)
         self.work = len(self.donors)  # About how many weights a draw costs.
         self.fit()

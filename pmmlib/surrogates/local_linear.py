@@ -1,38 +1,32 @@
 """A surrogate with little smoothing bias. This is our extension, not part of the paper.
 
-A draw is plane(x) + curve(x) + a donor's residual.
+The mean is plane(x) + curve(x). `location_scale.py` adds the spread, and `local_residuals.py` draws.
 
 - The plane is least squares on the step's donors, as in `design.py`.
 - The curve is a local-linear fit of the plane's residuals in at most three continuous variables. Variables enter one
   at a time, with 1, 2 or 4 times their kernel bandwidth, and only by lowering the leave-one-out error by a standard
   error. For the latest variable, which in a trial says most, any gain will do. The plane is then refitted beside the
   curve (Speckman 1988). With no such variable this is a linear model.
-- The residual comes from any donor, or from a nearby one where the same test finds that its size varies. It is
-  centred among those donors, so it moves no mean, and no kernel noise is added.
 """
-
-import math
 
 import numpy as np
 
-from pmmlib.base.arrays import Bools, Floats, Ints, blocks_needed
+from pmmlib.base.arrays import Bools, Floats, blocks_needed
 from pmmlib.compiled.least_squares import FREE, least_squares
-from pmmlib.compiled.residuals import add_residuals, build_alias_table
-from pmmlib.compiled.scan import NO_CARRY, Histories, Picks, weigh_and_pick
 from pmmlib.compiled.smoother import MAX_VARIABLES, smooth
-from pmmlib.compiled.weights import Donors
-from pmmlib.surrogates.conditional import History, Purpose
-from pmmlib.surrogates.design import linear_design, predict
-from pmmlib.surrogates.regression import RegressionConditional, average, tilted, unshrunk_residuals
+from pmmlib.surrogates.conditional import History
+from pmmlib.surrogates.design import linear_design, predict, spline_design
+from pmmlib.surrogates.location_scale import LocationScale, Regressors
+from pmmlib.surrogates.regression import Fitted, widening
 
-_CURVE_WIDTHS, _SPREAD_WIDTHS = (1, 2, 4), (2, 4)
+_CURVE_WIDTHS = (1, 2, 4)
 _LEAST_DONORS = 20  # With fewer, leave-one-out error cannot tell a curve from noise.
 _MOST_SCORED = 2000  # At most this many donors are left out in turn to choose bandwidths.
 _CRITICAL_VALUE = 35.6  # A chi-square with ten degrees of freedom exceeds this once in 10,000 times.
 
 
-class LocalLinearConditional(RegressionConditional):
-    """Follow the trend, then add a donor's residual."""
+class LocalLinearConditional(LocationScale):
+    """Predict the mean by a plane, and by a local correction where the data support one."""
 
     name = "local-linear"
 
@@ -46,24 +40,16 @@ class LocalLinearConditional(RegressionConditional):
         x, unit = self.design.at(rows), self.unit
         fit = self.design.fit(x, self.standardised(), counts)
         self.coefficients = self.in_own_units(fit.coefficients)[:, None]
-        self.rest, self.residuals = unit * fit.residuals, unit * unshrunk_residuals(fit, counts)
-        self.inverse_h = self._choose(self.rest, _CURVE_WIDTHS, slopes=True)
+        self.rest = unit * fit.residuals
+        self.fitted = Fitted(self.values - self.rest, self.rest * widening(fit.freedom, counts))
+        self.inverse_h = self._choose(self.rest)
         if self.inverse_h.any():
             self._refit_beside_curve(x)
-
-        size = np.abs(self.residuals)
-        self.metric = np.zeros((*self.inverse_h.shape, 3))
-        self.metric[..., 0] = self._choose(size - average(size, counts), _SPREAD_WIDTHS, slopes=False) * math.sqrt(0.5)
-        with np.errstate(divide="ignore"):
-            self.log_mass = np.log(counts)
-
-        # Where the spread is constant, every case draws from the same alias table.
-        self.spread_varies = np.count_nonzero(self.metric, axis=(1, 2)) > 0
-        weights = tilted(counts, self.tilt * self.residuals)
-        self.alias_table = build_alias_table(weights, self.residuals - average(self.residuals, counts))
-        self.tilted_mean = average(self.residuals, weights) - average(self.residuals, counts)
-        if not (self.inverse_h.any() or self.spread_varies.any()):
+        else:
             self.work = 10 * (len(x) + 1)
+
+        spread_design = spline_design(step, table)
+        self.spread_regressors = Regressors(spread_design, spread_design.terms, spread_design.at(rows)[None])
 
     def _refit_beside_curve(self, x: Floats) -> None:
         """Fit the plane again to what the curve cannot explain, in the replicates that have a curve."""
@@ -81,15 +67,18 @@ class LocalLinearConditional(RegressionConditional):
         change[~has_curve] = 0
         slopes += change
         self.rest = self.rest - change @ x
-        self.residuals[has_curve] = (self.rest - self._left_out(self.rest, self.inverse_h))[has_curve]
+        # A donor is left out of its own curve, so these residuals need no widening.
+        residuals = (self.rest - self._left_out(self.rest, self.inverse_h))[has_curve]
+        self.fitted.residuals[has_curve] = residuals
+        self.fitted.predictions[has_curve] = self.values - residuals
 
-    def _left_out(self, y: Floats, inverse_h: Floats, slopes: bool = True, stride: int = 1) -> Floats:
+    def _left_out(self, y: Floats, inverse_h: Floats, stride: int = 1) -> Floats:
         """The fit at every `stride`-th donor without that patient; zero in a replicate that uses no variable."""
         wanted = self.counts[:, ::stride] * np.any(inverse_h, axis=1, keepdims=True)
         replicate, place = np.divmod(np.flatnonzero(wanted), wanted.shape[1])
         fitted, own = np.zeros(y.shape), place * stride
         points = self.z.T.take(own, axis=0)
-        fitted[replicate, own] = smooth(self.z, self.counts, inverse_h, y, points, replicate, own, slopes)
+        fitted[replicate, own] = smooth(self.z, self.counts, inverse_h, y, points, replicate, own)
         return fitted[:, ::stride]
 
     def _varies_by_decile(self, y: Floats) -> Bools:
@@ -105,7 +94,7 @@ class LocalLinearConditional(RegressionConditional):
             varies |= squared_scores.sum(axis=1) > _CRITICAL_VALUE
         return varies
 
-    def _choose(self, y: Floats, widths: tuple[int, ...], slopes: bool) -> Floats:
+    def _choose(self, y: Floats) -> Floats:
         """One over each variable's bandwidth for smoothing y, by forward selection; zero for those not chosen."""
         h, stride = self.bandwidths[:, self.curved], blocks_needed(y.shape[1], _MOST_SCORED)
         scored, weights = y[:, ::stride], self.counts[:, ::stride]
@@ -118,19 +107,19 @@ class LocalLinearConditional(RegressionConditional):
             won = np.zeros(len(h), bool)
             for j in range(h.shape[1]):
                 free = searching & (inverse_h[:, j] == 0) & (h[:, j] > 0)
-                for width in widths if free.any() else ():
+                for width in _CURVE_WIDTHS if free.any() else ():
                     trial = inverse_h * free[:, None]
                     trial[free, j] = 1 / (width * h[free, j])
-                    new = (scored - self._left_out(y, trial, slopes, stride)) ** 2
+                    new = (scored - self._left_out(y, trial, stride)) ** 2
                     gain = ((loss - new) * weights).sum(axis=1)
                     error = np.linalg.norm((loss - new - gain[:, None]) * weights, axis=1)
-                    won |= free & (gain > (0 if slopes and j == h.shape[1] - 1 else error))
+                    won |= free & (gain > (0 if j == h.shape[1] - 1 else error))
                     better = free & (gain > best_gain)
                     best[better], best_loss[better], best_gain[better] = trial[better], new[better], gain[better]
             inverse_h[won], loss[won], searching = best[won], best_loss[won], won
         return inverse_h
 
-    def _trend(self, history: History) -> Floats:
+    def untilted_mean(self, history: History) -> Floats:
         replicate = history.replicate
         [trend] = predict(self.design.terms, self.coefficients, history)
         if len(has_curve := np.flatnonzero(self.inverse_h[replicate].any(axis=1))):
@@ -142,30 +131,3 @@ class LocalLinearConditional(RegressionConditional):
             curve = smooth(self.z, self.counts, self.inverse_h, self.rest, points, each, left_out)
             trend[has_curve] += curve.reshape(len(has_curve), -1)
         return trend
-
-    def _nearby_residual(self, history: History, cases: Ints, tilt: float, pick: bool) -> tuple[Floats, Floats]:
-        """For some cases, a nearby donor's residual (if `pick`) and the mean of those on offer."""
-        shape, replicate = (len(cases), history.shape[1]), history.replicate[cases]
-        keys = history.stream(self.step.target, Purpose.DONOR)[cases]
-        known = Histories(history.fixed[cases], history.drawn.take(cases, axis=1), history.slot, replicate, keys)
-        donors = Donors(self.curved, self.z, self.metric, self.log_mass + tilt * self.residuals, self.residuals)
-        picks = Picks(pick, NO_CARRY, np.zeros(shape, np.int64), np.empty(shape), np.zeros(len(cases), bool))
-        weigh_and_pick(known, donors, picks)
-        return self.residuals[replicate[:, None], picks.donor], picks.expected
-
-    def draw(self, history: History, out: Floats | None) -> Floats:
-        trend, replicate = self._trend(history), history.replicate
-        if out is None and not self.tilt:
-            return trend
-        means = trend + self.tilted_mean[replicate] * np.ones(history.shape) if self.tilt else trend
-        if out is not None:
-            keys = history.stream(self.step.target, Purpose.DONOR)
-            add_residuals(self.alias_table, replicate.reshape(-1, 1), keys, trend, np.ones((len(trend), 1)), out)
-        if len(uneven := np.flatnonzero(self.spread_varies[replicate])):
-            picked, centre = self._nearby_residual(history, uneven, self.tilt, out is not None)
-            if self.tilt:
-                mean, centre = centre, self._nearby_residual(history, uneven, 0.0, pick=False)[1]
-                means[uneven] = trend[uneven] + mean - centre
-            if out is not None:
-                out[uneven] = trend[uneven] + picked - centre
-        return means

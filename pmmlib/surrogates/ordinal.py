@@ -6,9 +6,6 @@ are the spline surrogate's. This is the adjacent-category logit model. With two 
 The slopes have a weak ridge, so they stay finite where the history separates the categories. The intercepts have none.
 So the donors' fitted chances add up to each category's own count: a rare category is not made commoner, and one that no
 donor shows is never drawn.
-
-With three or more categories, the model can fit the mean and still miss the shares, as when most patients keep their
-category. Where shares matter, it therefore only supplies the predictions for `matching.py`.
 """
 
 from typing import NamedTuple

@@ -1,18 +1,31 @@
 """What the spline, local-linear and Gaussian surrogates share. `design.py` chooses their terms."""
 
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 
 from pmmlib.base.arrays import Floats
 from pmmlib.base.table import Table
-from pmmlib.compiled.least_squares import Fit
-from pmmlib.surrogates.conditional import Conditional
+from pmmlib.surrogates.conditional import Conditional, History
 from pmmlib.surrogates.design import Design, is_ordinal, own_units
 from pmmlib.surrogates.kde import KernelConditional
 from pmmlib.surrogates.ordinal import OrdinalConditional
 
 
+class Fitted(NamedTuple):
+    """A regression at its own donors. Both arrays are (replicates, donors)."""
+
+    predictions: Floats
+    residuals: Floats  # Widened, so that they have the errors' variance.
+
+
 class RegressionConditional(Conditional):
-    """A surrogate that regresses the target on the given columns."""
+    """A surrogate that regresses the target on the given columns.
+
+    The methods from `values` on are all that `local_residuals.py` asks of it. As they stand here, they serve a
+    regression that has a distribution of its own to draw from.
+    """
 
     design: Design
 
@@ -36,27 +49,64 @@ class RegressionConditional(Conditional):
     def standardised(self) -> Floats:
         """The donors' values of the target in standard units."""
         with np.errstate(over="ignore"):
-            return np.clip((self.rows[:, self.step.target] - self.centre) / self.unit, -1e100, 1e100)
+            return np.clip((self.values - self.centre) / self.unit, -1e100, 1e100)
 
     def in_own_units(self, coefficients: Floats) -> Floats:
         """Coefficients (..., terms + 1) for the target itself, from those for the `standardised` target."""
-        own = coefficients * self.unit
-        own[..., -1] += self.centre
-        return own
+        rescaled = coefficients * self.unit
+        rescaled[..., -1] += self.centre
+        return rescaled
+
+    @cached_property
+    def values(self) -> Floats:
+        """The donors' values of the target."""
+        return self.table.values[self.donors, self.step.target]
+
+    def scores(self, values: Floats) -> Floats:
+        """Values of the target as the numbers that a tilt multiplies."""
+        return values
+
+    def mean(self, history: History) -> Floats:
+        """The conditional mean at each history, as (cases, draws or 1)."""
+        return self.draw(history, None)
+
+    def mean_and_spread(self, history: History) -> tuple[Floats, Floats]:
+        """The untilted mean, and the factor by which the errors there are wider than on average."""
+        return self.mean(history), np.ones((len(history.replicate), 1))
+
+    @property
+    def spreads_of_donors(self) -> Floats | float:
+        """That factor at the donors' own histories."""
+        return 1.0
+
+    @cached_property
+    def fitted(self) -> Fitted:
+        """The donors' predictions and residuals in each replicate."""
+        replicates, donors = self.counts.shape
+        rows = np.tile(self.donors, replicates)
+        replicate = np.repeat(np.arange(replicates), donors)
+        no_keys = np.zeros(len(rows), np.uint64)  # Nothing is drawn.
+        history = History.start(self.table.values[rows], rows, replicate, no_keys, 0, range(1))
+        predictions = np.nan_to_num(self.mean(history)).reshape(replicates, donors)
+        return Fitted(predictions, (self.values - predictions) * widening(self.design.free + 1, self.counts))
+
+    def with_tilt(self, tilt: float) -> "RegressionConditional":
+        """The same regression under another tilt."""
+        if tilt == self.tilt:
+            return self
+        return type(self)(self.table, self.step, self.counts_of_all_rows, self.bandwidths, tilt)
 
 
 def average(values: Floats, counts: Floats) -> Floats:
     """The weighted mean along the last axis, which is kept. It is 0 in a replicate with no donors."""
-    return (np.einsum("...e,...e->...", values, counts) / np.maximum(counts.sum(axis=-1), 1e-300))[..., None]
+    totals = np.einsum("...e,...e->...", values, counts)
+    return (totals / np.maximum(counts.sum(axis=-1), 1e-300))[..., None]
 
 
-def unshrunk_residuals(fit: Fit, counts: Floats) -> Floats:
-    """The residuals, widened for the freedom that the fit has used, so that they have the errors' variance."""
+def widening(coefficients: Floats | float, counts: Floats) -> Floats:
+    """The factor (replicates, 1) that gives residuals the errors' variance, after a fit of so many coefficients.
+
+    It is the root of n / (n - p). A donor who was resampled twice brings no new information, and counts once in n.
+    """
     distinct = np.count_nonzero(counts, axis=1)
-    return fit.residuals * np.sqrt(distinct / np.maximum(distinct - fit.freedom, 1))[:, None]
-
-
-def tilted(counts: Floats, powers: Floats) -> Floats:
-    """Weights in proportion to counts times exp(powers), along the last axis. They cannot overflow."""
-    powers = np.where(counts > 0, powers, -1e300)
-    return counts * np.exp(powers - powers.max(axis=-1, keepdims=True))
+    return np.sqrt(distinct / np.maximum(distinct - coefficients, 1))[:, None]

@@ -14,7 +14,7 @@ from pmmlib.base.table import Table
 from pmmlib.donors.plan import Options, Plan
 from pmmlib.donors.restrictions import AvailableCase
 from pmmlib.sampling.montecarlo import averages, group_shares
-from pmmlib.sampling.sampler import Sampler, Use
+from pmmlib.sampling.sampler import Sampler
 from pmmlib.surrogates.bandwidths import Bandwidths
 from pmmlib.surrogates.conditional import Batch, Conditional
 from pmmlib.trials.departures import Departure
@@ -69,7 +69,7 @@ class Analysis:
         self.departures = self._departures()
         plans = [Plan(trial.table, arm, events.groups(arm), self.options) for arm in events.arms]
         pairs = zip(plans, self.departures, strict=True)
-        use: Use = "rule" if trial.outcome.responder else "means"
+        use = trial.outcome.functional.use
         self.samplers = [Sampler(plan, imputation.surrogate, self.bandwidths, own, use) for plan, own in pairs]
         self.followed = [pattern_plan.restriction for plan in plans for pattern_plan in plan.pattern_plans]
         self.strategies = {type(one) for one in self.followed if isinstance(one, Strategy)}
@@ -90,7 +90,7 @@ class Analysis:
             raise InputError("J2R and CIR shift the outcome, so it cannot be categorical. Use CR.")
         self.trial.check_adjustable()
         plans = (Plan(self.events.on_treatment, arm, AvailableCase(), self.options) for arm in self.events.arms)
-        return [Sampler(plan, self.imputation.surrogate, self.bandwidths, use="means") for plan in plans]
+        return [Sampler(plan, self.imputation.surrogate, self.bandwidths) for plan in plans]
 
     def _departures(self) -> list[Departure]:
         """Each arm's departure from its restriction."""

@@ -11,6 +11,7 @@ from pmmlib.base.errors import Argument, InputError
 from pmmlib.base.table import Table
 from pmmlib.inference.intervals import Summary
 from pmmlib.sampling.functionals import Streamed
+from pmmlib.sampling.use import Use
 from pmmlib.trials.responders import Responder
 
 Effect = Literal["difference", "change", "ancova", "risk ratio", "odds ratio"]
@@ -95,11 +96,17 @@ class Outcome:
         self.table, self.visits, self.adjusted = table, visits, adjusted
         self.baseline, self.change, self.responder = baseline, change, responder
         self.terms = sum(table.levels[j] - 1 if table.levels[j] else 1 for j in adjusted)
-        # Conditional means can stand in for draws only if the outcome is linear in them: no rule, product or bound.
-        bounded = any(not table.levels[j] for j in table.scales)
-        additive = responder is None and not np.isnan(table.values[:, adjusted]).any()
-        linear = additive and not bounded
-        self.functional = Streamed([table.name(j) for j in visits], self._features, linear=linear, additive=additive)
+        self.functional = Streamed([table.name(j) for j in visits], self._features, use=self._use())
+
+    def _use(self) -> Use:
+        """What the outcome needs of each missing value."""
+        table = self.table
+        if self.responder is not None:
+            return Use.RULE
+        if np.isnan(table.values[:, self.adjusted]).any():  # The features then hold products of two missing values.
+            return Use.VALUES
+        has_declared_scale = any(not table.levels[j] for j in table.scales)
+        return Use.MEANS_OF_DRAWS if has_declared_scale else Use.MEANS
 
     def measured(self, x: list[Floats], j: int) -> Floats:
         """The outcome at visit j, from each column's scores."""

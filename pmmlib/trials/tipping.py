@@ -16,6 +16,7 @@ from pmmlib.inference import intervals
 from pmmlib.sampling import resampling
 from pmmlib.sampling.montecarlo import averages, observed_batch
 from pmmlib.sampling.scale_notes import tilt_notes
+from pmmlib.sampling.use import Use
 from pmmlib.surrogates.conditional import Batch
 from pmmlib.trials.analysis import Analysis
 from pmmlib.trials.departures import Departure
@@ -338,7 +339,7 @@ def _effect_over_grids(
         estimate, replicates = run(partial(comparison.at_every_point, own, others))
         return estimate, replicates.values
 
-    if comparison.by == "tilt" or comparison.carry or not trial.outcome.functional.linear:
+    if comparison.by == "tilt" or comparison.carry or trial.outcome.functional.use is not Use.MEANS:
         return at_every_point
     slopes, resampled = run(comparison.slopes)
     if (resampled.redrawn != effects.redrawn.loc[analysis.name]).any():

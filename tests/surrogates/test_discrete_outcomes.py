@@ -12,7 +12,8 @@ from trials_in_tests import SURROGATES, analyse, said
 
 import pmmlib as pmm
 from benchmarks.simulated import after_dropout, normal_visits, null_trial, two_arms
-from pmmlib.base.scale import Scale, observed_scale
+from pmmlib.base.column_scale import ColumnScale
+from pmmlib.base.scale import Scale
 from pmmlib.sampling.scale_notes import tilt_notes
 
 pytestmark = pytest.mark.filterwarnings("ignore::pmmlib.DataWarning")
@@ -66,7 +67,7 @@ def test_every_way_to_ask_fit_for_a_share_gives_the_full_datas(surrogate, popula
     shares = [model.estimate(pmm.Proportion(2, at_most=0), 4).item(), model.cdf([np.inf, np.inf, 0], draws=4)]
     np.testing.assert_allclose([*shares, (drawn == 0).mean()], (full[:, 2] == 0).mean(), atol=1.5 / np.sqrt(len(full)))
     assert drawn.min() == 0 and (population is floor or (drawn % 1 == 0).all())
-    assert "tied values" in said(model)
+    assert "that the data show" in said(model)
 
 
 @every_surrogate
@@ -203,7 +204,9 @@ def test_a_vanishing_tilt_gives_the_plain_mean():
 @pytest.mark.parametrize(
     ("values", "scale"),
     [
-        ([0.3, 1.7, -2.0], None),
+        ([np.pi, np.e, -2.0], Scale()),
+        ([np.pi, np.e, 2.0], Scale(0)),
+        ([0.3, 1.7, -2.0], Scale(step=0.1)),
         (np.repeat([0, 1, 2, 3, 4], [40, 30, 10, 3, 1]), Scale(0, np.inf, 1)),
         (np.repeat([1, 2, 3, 4, 5], [20, 30, 40, 30, 20]), Scale(1, 5, 1)),
         (np.repeat([-1, -0.5, 0, 0.5], [2, 10, 10, 2]), Scale(step=0.5)),
@@ -212,7 +215,7 @@ def test_a_vanishing_tilt_gives_the_plain_mean():
     ],
 )
 def test_the_scale_is_read_from_the_values(values, scale):
-    assert observed_scale(np.array(values, float)) == scale
+    assert ColumnScale.of(np.array(values, float), None).possible == scale
 
 
 @given(st.integers(0, 2**32), st.integers(2, 60), st.sampled_from(SURROGATES[1:]), st.sampled_from([1.0, 0.1, 1 / 3]))
@@ -250,7 +253,7 @@ def test_the_kernel_warns_of_a_share_near_a_ceiling_and_the_bootstrap_keeps_the_
     assert ("biases their shares" in said(result)) == biased
 
 
-def test_small_strata_follow_a_tilt_in_full():
+def test_small_pools_follow_a_tilt_in_full():
     """With 60 donors, a tilt t moves nearly normal scores by t times their variance, which is 9."""
 
     def shift(seed):

@@ -38,7 +38,7 @@ def test_the_chances_maximise_the_penalised_likelihood(surrogate, levels):
     model = pmm.fit(data, surrogate=surrogate)
     np.testing.assert_allclose(model.extrapolation_pdf([[1, 0, k] for k in range(levels)], "110"), expected, atol=1e-5)
     assert model.estimate(pmm.Mean("y")).item() == pytest.approx((y.sum() + expected @ range(levels)) / 51, abs=1e-6)
-    if levels > 2:  # Shares are then drawn by matching, which here means from the donors with the same history.
+    if levels > 2:  # Shares are then drawn from pools, which here means from the donors with the same history.
         expected = np.bincount(y[(x == [1, 0]).all(axis=1)], minlength=levels) / (x == [1, 0]).all(axis=1).sum()
     assert model.cdf([1, 1, 0], "110") == pytest.approx(
         expected[0] / 51, abs=1e-6 if levels == 2 else 2 / 51 / 1000**0.5

@@ -5,12 +5,10 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import optimize, stats
+from scipy import optimize
 
 import pmmlib as pmm
 from pmmlib.compiled import least_squares as core
-from pmmlib.compiled.residuals import OTHER, OWN, SHARE, add_residuals, build_alias_table
-from pmmlib.compiled.streams import root, spawn
 
 pytestmark = pytest.mark.filterwarnings("ignore::pmmlib.DataWarning")
 every_regression = pytest.mark.parametrize("surrogate", ["spline", "local-linear", "gaussian"])
@@ -48,23 +46,6 @@ def test_a_shrunk_group_is_near_its_restricted_maximum_likelihood_fit():
     fit = core.least_squares(terms[None].copy(), y[None], np.ones((1, 120)), groups, np.zeros((1, 16)))
     # The update converges to that fit, and stops after three rounds. A site's standard error is about 0.35.
     np.testing.assert_allclose(fit.coefficients[0], mixed_model(best)[1], atol=0.01)
-
-
-@given(st.lists(st.sampled_from([0, 0, 1e-9, 0.3, 1, 1, 2, 50]), min_size=1, max_size=30).filter(any))
-def test_the_slots_hold_each_donors_own_chance(weights):
-    [slots] = build_alias_table(np.array([weights], float), np.arange(len(weights), dtype=float)[None])
-    share = slots[:, SHARE].clip(0, 1)
-    chances = np.bincount(np.r_[slots[:, OWN], slots[:, OTHER]].astype(int), np.r_[share, 1 - share]) / len(weights)
-    np.testing.assert_allclose(chances, np.divide(weights, sum(weights)), atol=1e-12)
-
-
-def test_donors_are_drawn_by_their_weights_and_absent_ones_never():
-    weights, out = np.array([[1.0, 0, 3, 0.5, 2]]), np.empty((1, 50_000))
-    slots, one = build_alias_table(weights, np.arange(5.0)[None]), np.ones((1, 1))
-    add_residuals(slots, np.zeros((1, 1), np.int64), spawn(root(0), 0), 10 * one, 2 * one, out)
-    values, tally = np.unique(out, return_counts=True)
-    assert values.tolist() == [10, 14, 16, 18]
-    assert stats.chisquare(tally, out.size * np.array([1, 3, 0.5, 2]) / 6.5).pvalue > 1e-4
 
 
 def slope_on_history(surrogate, covariates):

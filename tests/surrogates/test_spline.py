@@ -1,5 +1,7 @@
 """The spline surrogate, against SciPy's natural splines and against populations whose answer is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,8 +14,8 @@ from benchmarks.simulated import after_dropout, counts_with_zeros, normal_visits
 from pmmlib import populations
 from pmmlib.compiled.streams import root, spawn
 from pmmlib.datasets import simulate_panel
-from pmmlib.surrogates import SURROGATES
-from pmmlib.surrogates.conditional import History
+from pmmlib.surrogates.conditional import Batch, History
+from pmmlib.trials.departures import Departure
 
 pytestmark = pytest.mark.filterwarnings("ignore::pmmlib.DataWarning")
 
@@ -27,7 +29,8 @@ def law_of_last(donors, surrogate="spline", tilt=0.0, counts=None):
     model = pmm.fit(np.vstack([donors, [*donors[0, :-1], np.nan]]), surrogate=surrogate)
     [step] = [step for pattern_plan in model.sampler.plan.pattern_plans for step in pattern_plan.steps()]
     counts = np.ones((1, len(donors) + 1)) if counts is None else np.pad(counts, [(0, 0), (0, 1)])
-    return SURROGATES[surrogate](model.table, step, counts, np.tile(model.bandwidths, (len(counts), 1)), tilt)
+    sampler = replace(model.sampler, adjustment=Departure(tilts={step.target: tilt}))
+    return sampler._law(step, Batch(counts, spawn(root(0), np.arange(len(counts)))))
 
 
 def at(law, points, draws=1, replicate=0, drawn_columns=()):
@@ -55,7 +58,7 @@ def test_the_mean_is_least_squares_on_a_natural_spline_in_each_replicate():
     y, points = np.abs(x) + rng.normal(0, 0.3, 400), np.array([-30, -2, -0.5, 0, 1, 3, 30])
     law = law_of_last(np.c_[x, y], counts=counts)
     for b, root_counts in enumerate(np.sqrt(counts)):
-        (centre, per_unit, *_), first_bend, second_bend = law.terms.numbers[b]
+        (centre, per_unit, *_), first_bend, second_bend = law.regression.terms.numbers[b]
         knots = centre + np.r_[first_bend[:3], second_bend[2]] / per_unit
         shares_below = counts[b] @ (x[:, None] < knots) / counts[b].sum()
         np.testing.assert_allclose(shares_below, [0.05, 0.35, 0.65, 0.95], atol=(counts[b].max() + 1) / 400)

@@ -91,7 +91,7 @@ def test_a_rule_on_counts_with_many_zeros_is_unbiased_with_no_declared_scale(sur
         wide = pd.concat([seen.assign(arm="drug"), full.assign(arm="placebo")], ignore_index=True)
         effects = analyse(wide, responder="value <= 0", surrogate=surrogate)
         errors.append(last(effects).estimate)
-    assert abs(np.mean(errors)) < 4 * stats.sem(errors) and "tied values" in said(effects)
+    assert abs(np.mean(errors)) < 4 * stats.sem(errors) and "that the data show" in said(effects)
 
 
 def adam(value):

@@ -34,7 +34,7 @@ def many_draws(antidepressant):
 
 @pytest.fixture(scope="module")
 def many_replicates(antidepressant):
-    """SAS imputes normal draws. We would impute tied scores by predictive mean matching, so the ties are broken."""
+    """SAS imputes normal draws. We would keep tied scores on their scale, so the ties are broken."""
     scores = antidepressant.drop(columns="arm")
     untied = scores + np.random.default_rng(0).uniform(-1e-3, 1e-3, scores.shape)
     return analyse(untied.assign(arm=antidepressant.arm), 50, REPLICATES)
