@@ -32,6 +32,7 @@ from pmmlib.sampling.imputations import impute
 from pmmlib.sampling.montecarlo import Estimator, observed_batch, stack
 from pmmlib.sampling.sampler import Sampler
 from pmmlib.sampling.scale_notes import extrapolation_notes, observed_scale_notes, smoothing_notes
+from pmmlib.sampling.surrogate_notes import curve_notes, unordered_notes
 from pmmlib.surrogates import surrogate_named
 from pmmlib.surrogates.bandwidths import Bandwidths
 from pmmlib.surrogates.kernels import category_kernel
@@ -603,6 +604,7 @@ def fit(
     settings |= {"bounds": bounds, "step": step} if table.scales else {}
     model = Model(Sampler(plan, conditional, rule), chosen, settings, donor_notes(chosen.name, [plan]))
     model.notes += [*column_notes(table), *_columns_out_of_order(table)]
+    model.notes += curve_notes(model.sampler) + unordered_notes([model.sampler])
     model.notes += observed_scale_notes([model.sampler]) + extrapolation_notes([model.sampler])
     model.notes = announce([*model.notes, *map(Note, arguments.listed(chosen.note)), *_inflated_categories(model)])
     return model

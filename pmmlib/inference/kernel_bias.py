@@ -10,6 +10,9 @@ one rule: an estimate is marked if its gap from the spline's is neither negligib
   little noise. So the same distance is found for random donors, on the side of the gap, and `z` is the larger.
 
 A mark does not say which surrogate is wrong: the spline has a bias of its own where its regression does not fit.
+
+The regression surrogates leave unordered categories to the kernel, so they are checked too if they draw any. Only those
+columns are then drawn in another way: by `multinomial.py`, which stands for the spline, and from random donors.
 """
 
 import math
@@ -21,7 +24,7 @@ import numpy as np
 import pandas as pd
 
 from pmmlib.base.arrays import Floats
-from pmmlib.base.errors import Argument, InputError, Note
+from pmmlib.base.errors import Argument, InputError, Note, Part
 from pmmlib.base.table import Table
 from pmmlib.compiled.streams import root, spawn
 from pmmlib.donors.steps import Step
@@ -31,9 +34,11 @@ from pmmlib.sampling.clusters import Correction
 from pmmlib.sampling.resampling import Resampler, Statistic
 from pmmlib.sampling.sampler import Sampler
 from pmmlib.sampling.scale_notes import extrapolation_notes
+from pmmlib.sampling.surrogate_notes import drawn_by_kernel
 from pmmlib.surrogates import surrogate_named
 from pmmlib.surrogates.conditional import Batch, Conditional
 from pmmlib.surrogates.kde import KernelConditional
+from pmmlib.surrogates.multinomial import MOST_CATEGORIES, MultinomialConditional
 
 NEGLIGIBLE = 1 / 3
 """A bias of this many standard errors costs a 95% interval only 1.3 points of coverage."""
@@ -65,6 +70,25 @@ class RandomDonors(KernelConditional):
         super().__init__(table, replace(step, given=()), counts, bandwidths, tilt)
 
 
+def _without_kernel(surrogate: type[Conditional], law: type[Conditional]) -> type[Conditional]:
+    """A regression surrogate that draws unordered categories by another law than the kernel's."""
+
+    class WithoutKernel(surrogate):  # type: ignore[valid-type, misc]
+        @classmethod
+        def for_column(cls, table: Table, j: int) -> type[Conditional]:
+            usual = surrogate.for_column(table, j)
+            return law if usual.is_product_kernel and table.levels[j] <= MOST_CATEGORIES else usual
+
+    return WithoutKernel
+
+
+def _other_surrogates(surrogate: type[Conditional]) -> tuple[type[Conditional], type[Conditional]]:
+    """The surrogate with the spline in place of its kernels, and with random donors in their place."""
+    if surrogate.is_product_kernel:
+        return _without_kernel(surrogate_named("spline"), MultinomialConditional), RandomDonors
+    return _without_kernel(surrogate, MultinomialConditional), _without_kernel(surrogate, RandomDonors)
+
+
 class KernelResult(NamedTuple):
     """The k estimates of an analysis under one restriction, whose draws came from a kernel."""
 
@@ -85,9 +109,14 @@ class Alternatives(NamedTuple):
     random_donor_replicates: Floats | None
 
 
+def _checked_columns(sampler: Sampler) -> list[int]:
+    """The columns that a kernel draws, and that the check can draw in another way."""
+    return [j for j in drawn_by_kernel(sampler) if sampler.plan.table.levels[j] <= MOST_CATEGORIES]
+
+
 def applies(samplers: Iterable[Sampler]) -> bool:
-    """Whether a kernel draws anything."""
-    return any(sampler.surrogate.is_product_kernel and sampler.plan.steps() for sampler in samplers)
+    """Whether there is anything to check."""
+    return any(map(_checked_columns, samplers))
 
 
 def find_alternatives(
@@ -97,7 +126,7 @@ def find_alternatives(
 
     This is nearly all of the check's work. It needs none of the kernel's results, so it is one task of the bootstrap.
     """
-    spline = surrogate_named("spline")
+    spline, random_donors = _other_surrogates(surrogate_named(settings["surrogate"]))
     draws_on_data = min(max(settings["draws"], FEWEST_DRAWS), MOST_DRAWS)
     draws_on_resample = min(settings["draws"], FEWEST_DRAWS)
     resamples = min(settings["replicates"], RESAMPLES)
@@ -114,7 +143,7 @@ def find_alternatives(
         with np.errstate(all="ignore"):  # An undefined value is left out of the comparison.
             statistics = [with_surrogate(spline, draws_on_data) for with_surrogate in analyses]
             estimates = _on_the_data(statistics, settings["seed"])
-            return list(map(Alternatives, estimates, replicates_with(spline), replicates_with(RandomDonors)))
+            return list(map(Alternatives, estimates, replicates_with(spline), replicates_with(random_donors)))
     except (InputError, np.linalg.LinAlgError) as error:
         # Data or a functional that suit the kernel need not suit a regression, and the analysis itself still stands.
         return Note(f"The kernel could not be checked against the spline surrogate: {error}")
@@ -210,11 +239,22 @@ def _verdict(kernel: KernelResult, comparison: dict[str, Any]) -> Note:
 def _advice(samplers: list[Sampler]) -> Note:
     """What to do about a disagreement."""
     spline = surrogate_named("spline")
-    if extrapolation_notes(replace(sampler, surrogate=spline) for sampler in samplers):
+    is_kernel = samplers[0].surrogate.is_product_kernel
+    if is_kernel and extrapolation_notes(replace(sampler, surrogate=spline) for sampler in samplers):
         doubt = "The spline extrapolates far beyond the observed values, so neither can be trusted. "
         return Note(doubt, "If the values have limits, give ", Argument("bounds", ...), ".")
-    doubt = "Either may be biased, and intervals and p-values do not allow for that. "
-    return Note(doubt, "Run the analysis with ", Argument("surrogate", "spline"), " too, and compare both.")
+
+    advice: list[Part] = ["Either may be biased, and intervals and p-values do not allow for that."]
+    if is_kernel:
+        advice += [" Run the analysis with ", Argument("surrogate", "spline"), " too, and compare both."]
+    table = samplers[0].plan.table
+    checked = sorted({j for sampler in samplers for j in _checked_columns(sampler)})
+    if unordered := [table.name(j) for j in checked if spline.for_column(table, j).is_product_kernel]:
+        advice.append(
+            f" Only this check draws the unordered categories of {unordered} by a regression. To compare both with "
+            "intervals, make a column of True and False for each category that matters."
+        )
+    return Note(*advice)
 
 
 def _widest_gap(kernel: KernelResult, comparison: dict[str, Any], among: Any) -> str:

@@ -14,9 +14,11 @@ import numpy as np
 
 from pmmlib.base.arrays import Floats, Ints, blocks_needed
 from pmmlib.base.parallel import checkpoint
+from pmmlib.base.table import Table
 from pmmlib.compiled.least_squares import FREE, ROUNDS
 from pmmlib.compiled.streams import uniforms
 from pmmlib.compiled.terms import PRODUCT, SPLINE
+from pmmlib.donors.steps import Step
 from pmmlib.surrogates.conditional import Components, Conditional, History, Purpose, choose
 from pmmlib.surrogates.design import Design, predict, spline_design
 
@@ -128,21 +130,37 @@ def _fit(x: Floats, codes: Ints, counts: Floats, categories: int, design: Design
     return parameters
 
 
+def design_for(step: Step, table: Table, codes: Ints) -> Design:
+    """The design for donors with these categories."""
+    # Donors who all agree say little, so they are worth twice the number outside the commonest category.
+    outside_commonest = len(codes) - np.bincount(codes).max()
+    return spline_design(step, table, min(2 * outside_commonest, len(codes)))
+
+
+def fit_logits(x: Floats, codes: Ints, counts: Floats, categories: int, design: Design) -> tuple[Floats, Floats]:
+    """The slopes (replicates, terms) and intercepts (replicates, categories), from the donors' terms x and codes."""
+    unknowns = len(x) + categories
+    values_per_replicate = unknowns * max(len(codes), unknowns)
+    blocks = min(blocks_needed(len(counts) * values_per_replicate, MOST_VALUES), len(counts))
+    parameters = np.vstack([_fit(x, codes, block, categories, design) for block in np.array_split(counts, blocks)])
+    slopes, intercepts = np.split(parameters, [len(x)], axis=1)
+    return design.without_mean(slopes), intercepts
+
+
 class OrdinalConditional(Conditional):
     """Draw a category with its fitted chance."""
 
     def fit(self) -> None:
-        table, step, rows, counts = self.table, self.step, self.rows, self.counts
-        codes, levels = rows[:, step.target].astype(np.int64), table.levels[step.target]
-        # Donors who all agree say little, so they are worth twice the number outside the commonest category.
-        self.design = spline_design(step, table, min(2 * (len(codes) - np.bincount(codes).max()), len(codes)))
+        target = self.step.target
+        rows = self.rows
+        codes = rows[:, target].astype(np.int64)
+        levels = self.table.levels[target]
+        self.design = design_for(self.step, self.table, codes)
         x = self.design.at(rows)
-        size = (len(x) + levels) * max(len(rows), len(x) + levels)
-        parts = np.array_split(self.counts, min(blocks_needed(len(counts) * size, MOST_VALUES), len(counts)))
-        parameters = np.vstack([_fit(x, codes, part, levels, self.design) for part in parts])
-        self.scores = table.scores(step.target, np.arange(levels))
-        self.slopes = np.pad(self.design.without_mean(parameters[:, None, : len(x)]), [(0, 0), (0, 0), (0, 1)])
-        self.intercepts = parameters[:, len(x) :].T + self.tilt * (self.scores - self.scores[0])[:, None]
+        slopes, intercepts = fit_logits(x, codes, self.counts, levels, self.design)
+        self.scores = self.table.scores(target, np.arange(levels))
+        self.slopes = np.pad(slopes[:, None], [(0, 0), (0, 0), (0, 1)])
+        self.intercepts = intercepts.T + self.tilt * (self.scores - self.scores[0])[:, None]
         self.work = 10 * len(x) + 100 * levels
 
     def draw(self, history: History, out: Floats | None) -> Floats:

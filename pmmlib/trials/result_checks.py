@@ -15,6 +15,7 @@ from pmmlib.inference.kernel_bias import Alternatives
 from pmmlib.sampling import resampling
 from pmmlib.sampling.resampling import Resampler
 from pmmlib.sampling.scale_notes import extrapolation_notes, tilt_notes
+from pmmlib.sampling.surrogate_notes import unordered_notes
 from pmmlib.surrogates.conditional import Batch, Conditional
 from pmmlib.trials.analysis import Analysis
 from pmmlib.trials.effects import Effects
@@ -38,6 +39,7 @@ def after_resampling(
             *donor_notes(analysis.name, analysis.plans),
             *extrapolation_notes(analysis.samplers),
             *tilt_notes(analysis.samplers),
+            *unordered_notes(analysis.samplers),
             *resampling.report(analysis.name, effects.resampler, replicates, redrawn),
             *(verdict for verdict in verdicts[place : place + 1] if verdict.warns or is_primary),
         ]
