@@ -12,7 +12,7 @@ import pandas as pd
 
 import pmmlib as pmm
 from pmmlib.datasets import simulate_panel
-from pmmlib.trials.result_checks import after_resampling, find_alternatives
+from pmmlib.trials.result_checks import after_resampling, kernel_task
 
 from .measure import machine, show
 from .simulated import CORRELATION, WEEKS, null_trial
@@ -176,7 +176,8 @@ def _timed(run: Callable[[], Any]) -> tuple[float, Any]:
 
 def _check(effects: Any) -> None:
     """The kernel check once more, with the other checks of a result, which take little time."""
-    after_resampling(effects, find_alternatives(effects.analyses, effects.resampler, effects.settings))
+    task = kernel_task(effects.analyses, effects.resampler, effects.settings)
+    after_resampling(effects, task and task())
 
 
 def cost() -> pd.DataFrame:

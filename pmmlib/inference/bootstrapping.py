@@ -95,12 +95,14 @@ class Bootstrap(Result):
         >>> pmm.bootstrap(model, replicates=50).summary().columns.tolist()
         ['estimate', 'se', 'lower', 'upper', 'p_value', 'mc_error']
         """
-        level, method = self.settings["level"] if level is None else level, method or self.settings["method"]
+        level = self.settings["level"] if level is None else level
+        method = method or self.settings["method"]
         if method == "t" and self._errors is None:
             raise InputError(
                 "The bootstrap-t needs inner replicates. Run bootstrap with ", Argument("method", "t"), "."
             )
-        estimate, values = self.estimate.to_numpy(), self.replicates.to_numpy()
+        estimate = self.estimate.to_numpy()
+        values = self.replicates.to_numpy()
         summary = intervals.summarise(
             estimate, values, level, method, null, self._correction, simultaneous=simultaneous, errors=self._errors
         )
@@ -183,7 +185,7 @@ def _studentised(estimator: Estimator, resampler: Resampler, inner: int) -> resa
     def with_errors(batch: Batch) -> Floats:
         values = estimator(batch)
         within = (resampler.within(batch, b) for b in range(len(values)))
-        replicates = (resampling.replicate(one, [estimator], inner, 1, False)[0].values for one in within)
+        replicates = (resampling.replicate(nested, [estimator], inner, 1, False)[0].values for nested in within)
         return np.hstack([values, list(map(intervals.standard_error, replicates))])
 
     return resampling.StatisticOf(with_errors, estimator.plans, estimator.draws * inner, estimator.stored)
@@ -267,8 +269,11 @@ def bootstrap(
     >>> pmm.bootstrap(model, coefficients, replicates=50, draws=5).summary().index.tolist()
     ['Intercept', 'X1']
     """
-    seed, replicates = arguments.seed(seed), arguments.repeats("replicates", replicates, 2)
-    level, method = arguments.level(level), arguments.choice("interval method", method, (*intervals.PLAIN_METHODS, "t"))
+    # 1. Check the arguments, and record them.
+    seed = arguments.seed(seed)
+    replicates = arguments.repeats("replicates", replicates, 2)
+    level = arguments.level(level)
+    method = arguments.choice("interval method", method, (*intervals.PLAIN_METHODS, "t"))
     resampler = resampler_for(model, seed, weights, cluster)
     if method == "t" and not resampler.integer_counts:
         raise InputError(
@@ -276,11 +281,6 @@ def bootstrap(
         )
     estimator = model.estimator(functional, draws, average)
     statistic = _studentised(estimator, resampler, arguments.count("inner", inner, 2)) if method == "t" else estimator
-
-    estimate, mc_error = estimator.point(seed, n_jobs)
-    [(outputs, redrawn)] = resampling.replicate(resampler, [statistic], replicates, n_jobs, progress)
-    outputs = np.where(np.isfinite(outputs), outputs, np.nan)
-    values, own_errors = outputs[:, : len(estimate)], outputs[:, len(estimate) :] if method == "t" else None
 
     settings = model.record(functional, draws, seed, average) | {
         "replicates": replicates,
@@ -290,15 +290,26 @@ def bootstrap(
         "method": method,
         "inner": inner if method == "t" else None,
     }
+
+    # 2. Evaluate the functional on the data, and then on each resample. The kernel check works alongside.
+    estimate, mc_error = estimator.point(seed, n_jobs)
+    check = kernel_bias.task([estimator.sampler], [partial(_with_surrogate, estimator)], resampler, settings)
+    [(outputs, redrawn)], alternatives = resampling.replicate_beside(
+        check, resampler, [statistic], replicates, n_jobs, progress
+    )
+    outputs = np.where(np.isfinite(outputs), outputs, np.nan)
+    values = outputs[:, : len(estimate)]
+    inner_errors = outputs[:, len(estimate) :] if method == "t" else None
+
+    # 3. Say what is in doubt.
     notes = resampling.report(model.settings["restriction"], resampler, values, redrawn)
     notes += resampler.caveats() + intervals.too_few_replicates(replicates, level)
     notes = [*model.notes, *estimator.notes, *announce(notes)]
     frame = pd.DataFrame(values, columns=estimate.index)
     result = Bootstrap(
-        estimate, frame, mc_error, int(redrawn.sum()), settings, notes, own_errors, resampler.correction()
+        estimate, frame, mc_error, int(redrawn.sum()), settings, notes, inner_errors, resampler.correction()
     )
-    if kernel_bias.applies([estimator.sampler]):
-        alternatives = kernel_bias.find_alternatives([partial(_with_surrogate, estimator)], resampler, settings)
+    if alternatives is not None:
         result.kernel_check, verdicts = kernel_bias.check([_kernel_result(result, estimator, functional)], alternatives)
         result.notes += announce(verdicts)
     return result

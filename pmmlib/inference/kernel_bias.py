@@ -18,6 +18,7 @@ columns are then drawn in another way: by `multinomial.py`, which stands for the
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -109,23 +110,29 @@ class Alternatives(NamedTuple):
     random_donor_replicates: Floats | None
 
 
+Found = list[Alternatives] | Note
+"""Each analysis's alternatives, or a note on why they could not be found."""
+
+
 def _checked_columns(sampler: Sampler) -> list[int]:
     """The columns that a kernel draws, and that the check can draw in another way."""
     return [j for j in drawn_by_kernel(sampler) if sampler.plan.table.levels[j] <= MOST_CATEGORIES]
 
 
-def applies(samplers: Iterable[Sampler]) -> bool:
-    """Whether there is anything to check."""
-    return any(map(_checked_columns, samplers))
+def task(
+    samplers: Iterable[Sampler], analyses: Sequence[WithSurrogate], resampler: Resampler, settings: dict[str, Any]
+) -> Callable[[], Found] | None:
+    """Nearly all of the check's work, or None if there is nothing to check.
 
-
-def find_alternatives(
-    analyses: Sequence[WithSurrogate], resampler: Resampler, settings: dict[str, Any]
-) -> list[Alternatives] | Note:
-    """Repeat each analysis with the spline and with random donors, or return a note on why that failed.
-
-    This is nearly all of the check's work. It needs none of the kernel's results, so it is one task of the bootstrap.
+    It needs none of the kernel's results, so it can run among the bootstrap's own tasks.
     """
+    if not any(map(_checked_columns, samplers)):
+        return None
+    return partial(_find_alternatives, analyses, resampler, settings)
+
+
+def _find_alternatives(analyses: Sequence[WithSurrogate], resampler: Resampler, settings: dict[str, Any]) -> Found:
+    """Repeat each analysis with the spline and with random donors."""
     spline, random_donors = _other_surrogates(surrogate_named(settings["surrogate"]))
     draws_on_data = min(max(settings["draws"], FEWEST_DRAWS), MOST_DRAWS)
     draws_on_resample = min(settings["draws"], FEWEST_DRAWS)
@@ -157,10 +164,8 @@ def _on_the_data(statistics: list[Statistic], seed: int) -> list[Floats]:
     return [statistic(batch).mean(axis=0) for statistic in statistics]
 
 
-def check(
-    kernels: list[KernelResult], alternatives: list[Alternatives] | Note
-) -> tuple[pd.DataFrame | None, list[Note]]:
-    """Compare each analysis with what `find_alternatives` gave. Returns one table, and a note for each analysis.
+def check(kernels: list[KernelResult], alternatives: Found) -> tuple[pd.DataFrame | None, list[Note]]:
+    """Compare each analysis with what the `task` found. Returns one table, and a note for each analysis.
 
     The table has the estimates' labels and the columns kernel, spline, gap, biased, z and critical_z.
     """

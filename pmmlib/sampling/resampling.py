@@ -5,8 +5,8 @@ A resample is never built as a table. It is a row of counts, which say how often
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
-from typing import Literal, NamedTuple, Protocol
+from functools import cache
+from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from pmmlib.sampling.clusters import FEW_CLUSTERS, NO_CORRECTION, Correction, co
 from pmmlib.sampling.sampler import ZeroWeightsError
 from pmmlib.surrogates.conditional import Batch
 
+Output = TypeVar("Output")
 Weights = Literal["multinomial", "bayesian"]
 MANY_REDRAWS = 0.2
 """Warn when more than this share of the resamples had to be redrawn."""
@@ -240,13 +241,37 @@ def replicate(
     resampler: Resampler, statistics: Sequence[Statistic], replicates: int, n_jobs: int, progress: bool | None
 ) -> list[Replicates]:
     """Each statistic's replicates. All see the same resamples, but for redraws, and so can share work."""
+    results, _ = replicate_beside(None, resampler, statistics, replicates, n_jobs, progress)
+    return results
+
+
+def replicate_beside(
+    other_work: Callable[[], Output] | None,
+    resampler: Resampler,
+    statistics: Sequence[Statistic],
+    replicates: int,
+    n_jobs: int,
+    progress: bool | None,
+) -> tuple[list[Replicates], Output | None]:
+    """As `replicate`, with the result of any `other_work`. That runs as one more task, so no core waits for it."""
+
+    def run_task(numbers: range | None) -> Any:
+        if numbers is not None:
+            return _run(resampler, statistics, numbers)
+        return other_work() if other_work else None
+
     size = min(map(_replicates_per_task, statistics))
     tasks = [range(start, min(start + size, replicates)) for start in range(0, replicates, size)]
-    done = parallel.run(partial(_run, resampler, statistics), tasks, n_jobs, progress, "Bootstrap")
-    return [
-        Replicates(np.concatenate([part.values for part in parts]), np.sum([part.redrawn for part in parts], axis=0))
-        for parts in zip(*done, strict=True)
-    ]
+    other_task = [None] if other_work else []
+    by_task = parallel.run(run_task, [*other_task, *tasks], n_jobs, progress, "Bootstrap")
+    other_result = by_task.pop(0) if other_work else None
+
+    results = []
+    for batches in zip(*by_task, strict=True):
+        values = np.concatenate([batch.values for batch in batches])
+        redrawn = np.sum([batch.redrawn for batch in batches], axis=0)
+        results.append(Replicates(values, redrawn))
+    return results, other_result
 
 
 def redraw_notes(name: str, resampler: Resampler, replicates: int, redrawn: Ints) -> list[Note]:

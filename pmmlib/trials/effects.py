@@ -56,7 +56,8 @@ class Effects(Result):
     redrawn : DataFrame
         The number of resamples that had no donors and were drawn again, by restriction and arm.
     kernel_check : DataFrame or None
-        Under the kernel surrogate, each estimate beside the spline's. See docs/intervals.md.
+        If a kernel drew the missing values, each estimate beside the spline's. The column ``biased`` marks those on
+        which the two disagree.
     measure : str
         What the effects measure, such as "adjusted difference in means".
     null : float

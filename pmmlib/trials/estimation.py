@@ -14,7 +14,7 @@ from pmmlib.base.frames import as_frame
 from pmmlib.donors.orders import OrderLike
 from pmmlib.donors.plan import Given, Options
 from pmmlib.donors.restrictions import Gaps, Restriction
-from pmmlib.inference import intervals
+from pmmlib.inference import intervals, kernel_bias
 from pmmlib.sampling import resampling
 from pmmlib.sampling.functionals import describe
 from pmmlib.sampling.montecarlo import ERROR_GROUPS, observed_batch
@@ -209,10 +209,9 @@ def treatment_effects(
     notes = announce(checks.before_analysis(trial, analyses, clusters))  # These warnings come before the wait.
 
     # 2. Resample.
-    effects = _resample(trial, analyses, resampler, settings, n_jobs, progress)
+    effects, alternatives = _resample(trial, analyses, resampler, settings, n_jobs, progress)
 
     # 3. Check.
-    alternatives = result_checks.find_alternatives(analyses, resampler, settings)
     kernel_check, doubts = result_checks.after_resampling(effects, alternatives)
 
     # 4. Return.
@@ -242,11 +241,12 @@ def _resample(
     settings: dict[str, Any],
     n_jobs: int,
     progress: bool | None,
-) -> Effects:
-    """Evaluate each analysis on the data themselves, and on the same bootstrap resamples."""
+) -> tuple[Effects, kernel_bias.Found | None]:
+    """Evaluate each analysis on the data, and on the same bootstrap resamples. The kernel check works alongside."""
     batch = observed_batch(len(trial.table.values), settings["seed"])
     points = [analysis.values(batch, min(analysis.draws, ERROR_GROUPS), n_jobs) for analysis in analyses]
-    results = resampling.replicate(resampler, analyses, settings["replicates"], n_jobs, progress)
+    check = result_checks.kernel_task(analyses, resampler, settings)
+    results, found = resampling.replicate_beside(check, resampler, analyses, settings["replicates"], n_jobs, progress)
     arms = {
         analysis.name: list(map(Estimates, point[:, 0], np.hsplit(replicates, len(trial.arms)), by_group[:, 0]))
         for analysis, (point, by_group), (replicates, _) in zip(analyses, points, results, strict=True)
@@ -254,7 +254,8 @@ def _resample(
     names, strata = pd.Index(list(arms), name="restriction"), [stratum.name for stratum in resampler.strata]
     redrawn = pd.DataFrame([result.redrawn for result in results], names, strata)
     null = trial.contrast.checked_null(settings["null"])
-    return Effects(trial, analyses, resampler, settings, trial.counts(), trial.measure, null, redrawn, arms, n_jobs)
+    effects = Effects(trial, analyses, resampler, settings, trial.counts(), trial.measure, null, redrawn, arms, n_jobs)
+    return effects, found
 
 
 def _restrictions(restrictions: Any) -> list[Assumption | ByReason]:

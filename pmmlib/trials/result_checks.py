@@ -1,6 +1,6 @@
-"""Checks after the bootstrap: too few events, too few donors, and the kernel's bias."""
+"""Checks after the bootstrap: too few events, too few donors, and a kernel that disagrees with the spline."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -11,7 +11,7 @@ from pmmlib.base.arrays import Floats
 from pmmlib.base.errors import Note
 from pmmlib.donors.checks import donor_notes
 from pmmlib.inference import intervals, kernel_bias
-from pmmlib.inference.kernel_bias import Alternatives
+from pmmlib.inference.kernel_bias import Found
 from pmmlib.sampling import resampling
 from pmmlib.sampling.resampling import Resampler
 from pmmlib.sampling.scale_notes import extrapolation_notes, tilt_notes
@@ -25,9 +25,7 @@ FEW_EVENTS = 5
 """An arm should expect at least this many observed events, and as many non-events, as for a chi-squared test."""
 
 
-def after_resampling(
-    effects: Effects, alternatives: list[Alternatives] | Note | None
-) -> tuple[pd.DataFrame | None, list[Note]]:
+def after_resampling(effects: Effects, alternatives: Found | None) -> tuple[pd.DataFrame | None, list[Note]]:
     """The table of the kernel check, if one was made, and the notes of all the checks."""
     table, verdicts = _check_kernel(effects, alternatives)
     by_restriction = {}
@@ -109,19 +107,14 @@ def _effects_with(analysis: Analysis, surrogate: type[Conditional], draws: int) 
     return resampling.StatisticOf(effects, other.plans, draws)
 
 
-def find_alternatives(
-    analyses: list[Analysis], resampler: Resampler, settings: dict[str, Any]
-) -> list[Alternatives] | Note | None:
-    """The effects with which the kernel check compares a kernel's, or None if no kernel draws anything."""
-    if not kernel_bias.applies(sampler for analysis in analyses for sampler in analysis.samplers):
-        return None
+def kernel_task(analyses: list[Analysis], resampler: Resampler, settings: dict[str, Any]) -> Callable[[], Found] | None:
+    """The work that the kernel check does beside the bootstrap, or None if no kernel draws anything."""
+    samplers = [sampler for analysis in analyses for sampler in analysis.samplers]
     with_surrogates = [partial(_effects_with, analysis) for analysis in analyses]
-    return kernel_bias.find_alternatives(with_surrogates, resampler, settings)
+    return kernel_bias.task(samplers, with_surrogates, resampler, settings)
 
 
-def _check_kernel(
-    effects: Effects, alternatives: list[Alternatives] | Note | None
-) -> tuple[pd.DataFrame | None, list[Note]]:
+def _check_kernel(effects: Effects, alternatives: Found | None) -> tuple[pd.DataFrame | None, list[Note]]:
     """The kernel check's table, and its verdict under each restriction."""
     if alternatives is None:
         return None, []
