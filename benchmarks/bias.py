@@ -1,4 +1,4 @@
-"""Error and coverage of the surrogates on simulated panels: figures of docs/surrogates.md."""
+"""Error and coverage of the surrogates on simulated panels: figures of docs/evidence.md."""
 
 import argparse
 import warnings

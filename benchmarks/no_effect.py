@@ -1,4 +1,4 @@
-"""Bias and type-I error of the surrogates in trials with no effect: figures of docs/surrogates.md."""
+"""Bias and type-I error of the surrogates in trials with no effect: figures of docs/evidence.md."""
 
 import argparse
 import warnings

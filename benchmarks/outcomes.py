@@ -1,4 +1,4 @@
-"""Scales, tilts, rare events, strategies and warnings: figures of docs/statistics.md and docs/surrogates.md."""
+"""Scales, tilts, rare events, strategies and warnings: figures of docs/evidence.md."""
 
 import argparse
 import warnings
