@@ -25,16 +25,25 @@ from pmmlib.donors.plan import Given, Options, Plan
 from pmmlib.donors.restrictions import CompleteCase, Gaps, Restriction, as_restriction
 from pmmlib.donors.steps import Ordering, PatternPlan
 from pmmlib.sampling import distribution, resampling
+from pmmlib.sampling.adjustment import ByColumn, DeltaAndTilt
 from pmmlib.sampling.completed import Completed
 from pmmlib.sampling.distribution import Points
-from pmmlib.sampling.functionals import FunctionalLike, Proportion, Quantile, Stacked, bind, describe
+from pmmlib.sampling.functionals import FunctionalLike, Proportion, Quantile, Stacked, Streamed, bind, describe
 from pmmlib.sampling.imputations import impute
 from pmmlib.sampling.montecarlo import Estimator, observed_batch, stack
 from pmmlib.sampling.sampler import Sampler
-from pmmlib.sampling.scale_notes import extrapolation_notes, observed_scale_notes, smoothing_notes
+from pmmlib.sampling.scale_notes import (
+    delta_notes,
+    extrapolation_notes,
+    observed_scale_notes,
+    shift_meets_bounds,
+    smoothing_notes,
+    tilt_notes,
+)
 from pmmlib.sampling.surrogate_notes import curve_notes, unordered_notes
+from pmmlib.sampling.use import Use
 from pmmlib.surrogates import surrogate_named
-from pmmlib.surrogates.bandwidths import Bandwidths
+from pmmlib.surrogates.bandwidths import BandwidthLike, Bandwidths
 from pmmlib.surrogates.kernels import category_kernel
 
 NOT_PROPER = Note(
@@ -273,8 +282,8 @@ class Model(Result):
 
         Use inf for a variable without a bound. A pattern's part is exact if only its first drawn variable has a bound,
         or if one set of kernel donors serves all variables up to the last that has one, as under CC. Other parts are
-        Monte Carlo averages, as are all with a declared scale or a surrogate that draws residuals. Their standard
-        error is at most 0.5 / sqrt(rows x draws) in all.
+        Monte Carlo averages, as are all with a declared scale, a delta, a tilt or a surrogate that draws residuals.
+        Their standard error is at most 0.5 / sqrt(rows x draws) in all.
 
         Parameters
         ----------
@@ -330,6 +339,7 @@ class Model(Result):
         >>> model.pdf([[0, 0, 0], [1, 1, 1]]).shape
         (2,)
         """
+        self._refuse_adjustment("A density", "cdf or sample")
         points, single = distribution.as_points(self.table, x, finite=True)
         return _shaped(distribution.density(self.sampler, self.batch, self.pattern_plans(pattern), points), single)
 
@@ -355,6 +365,7 @@ class Model(Result):
         >>> model.extrapolation_pdf([0, 0, 0], "110") > model.extrapolation_pdf([0, 0, 9], "110")
         True
         """
+        self._refuse_adjustment("A density", "cdf or sample")
         points, single = distribution.as_points(self.table, x, finite=True)
         orderings = self._orderings(parse(pattern, len(self.table.columns)))
         values = distribution.extrapolation(partial(self.sampler.conditional, batch=self.batch), orderings, points)
@@ -409,6 +420,7 @@ class Model(Result):
         [1.0, 1.0, 1.0]
         """
         self._need_kernels("Appendix A's weights")
+        self._refuse_adjustment("Appendix A's formula", "estimate('mean')")
         if not isinstance(self.restriction, CompleteCase) or self.table.levels.any() or self.table.scales:
             raise InputError("Appendix A's weights need restriction='CC' and continuous columns. Use estimate('mean').")
         if self.settings["given"] is not None:
@@ -439,6 +451,10 @@ class Model(Result):
         if not self.sampler.surrogate.is_product_kernel:
             raise InputError(f"{what} belong to the kernel surrogate. Fit with ", Argument("surrogate", "kde"), ".")
 
+    def _refuse_adjustment(self, what: str, cure: str) -> None:
+        if not self.sampler.adjustment.is_idle:
+            raise InputError(f"{what} is not available with a delta or a tilt. Use {cure}, or fit without them.")
+
     def _orderings(self, pattern: Bools) -> tuple[Ordering, ...]:
         """How a row with this pattern would be completed, whether or not the data have one."""
         return self.sampler.plan.pattern_plan(pattern, np.zeros(0, np.int64), self.restriction).orderings
@@ -452,7 +468,10 @@ class Model(Result):
 
     def estimator(self, functional: FunctionalLike, draws: int, average: bool) -> Estimator:
         """A functional, ready to be evaluated on any batch."""
-        estimator = Estimator(self.sampler, bind(functional, self.table), arguments.repeats("draws", draws), average)
+        bound = bind(functional, self.table)
+        if isinstance(bound, Streamed) and bound.use is Use.MEANS and shift_meets_bounds(self.sampler):
+            bound = bound._replace(use=Use.MEANS_OF_DRAWS)
+        estimator = Estimator(self.sampler, bound, arguments.repeats("draws", draws), average)
         if isinstance(functional, Proportion):
             cutoffs = [end for end in (functional.above, functional.at_most) if end is not None]
             estimator.notes = self._warn_if_smoothed(dict.fromkeys(self.table.positions(functional.columns), cutoffs))
@@ -517,7 +536,7 @@ def fit(
     data: pd.DataFrame | ArrayLike,
     restriction: str | Restriction = "AC",
     *,
-    bandwidth: str | float | Sequence[float] | Mapping[Hashable, float] = "silverman",
+    bandwidth: BandwidthLike = "silverman",
     bandwidth_scale: float = 1.0,
     surrogate: str = "kde",
     order: OrderLike = None,
@@ -525,6 +544,8 @@ def fit(
     bounds: Sequence[float | None] | Mapping[Hashable, Sequence[float | None]] | None = None,
     step: float | Mapping[Hashable, float] | None = None,
     given: Given = None,
+    delta: ByColumn = 0,
+    tilt: ByColumn = 0,
 ) -> Model:
     """Estimate the full-data distribution under an identifying restriction (section 3.1).
 
@@ -544,9 +565,10 @@ def fit(
         - "AC" (available case) or "MAR": all rows that have the value and everything known so far. This is missing
           at random only if the missing values are due to dropout.
         - "NC" (neighboring case), or a kNC such as "3NC": those of AC with no, or at most k, other observed variables.
-    bandwidth : "silverman", float, list or mapping, default="silverman"
-        A rule, one number for all continuous columns, a number for each column, or a mapping for some columns. No
-        smoothing is 0, but 1 for unordered categories.
+    bandwidth : "silverman", callable, float, list or mapping, default="silverman"
+        A rule or a number for all continuous columns, one for each column, or a mapping for some columns. No smoothing
+        is 0, but 1 for unordered categories. A rule of your own, such as ``lambda values: values.std() / 2``, gets a
+        column's observed values as an array. Each bootstrap replicate applies a rule anew, to its own values.
     bandwidth_scale : float, default=1.0
         Multiplies all smoothing.
     surrogate : {"kde", "spline", "gaussian", "local-linear"}, default="kde"
@@ -570,6 +592,11 @@ def fit(
         names them for some columns, whose draws use those of them that are known by then. This extension adds an
         assumption: each draw is independent of the other known columns, given the chosen ones. By default a draw is
         conditioned on everything known, so the last one's donors must be complete rows.
+    delta : float or mapping, default=0
+        A sensitivity analysis: this is added to each imputed value, after all are drawn. A number applies to each
+        column with missing values, and a mapping to the columns that it names. An extension.
+    tilt : float or mapping, default=0
+        An exponential tilt, in the same forms as `delta`. Each donor's weight is multiplied by exp(tilt x its value).
 
     Returns
     -------
@@ -595,6 +622,12 @@ def fit(
     [1, 2, 3]
     >>> pmm.fit(data, given=1).settings["given"]
     1
+
+    A delta moves a mean by itself times the share of missing values:
+
+    >>> moved = pmm.fit(data, "NC", surrogate="spline", delta={3: 2.0}).estimate("mean") - model.estimate("mean")
+    >>> print(round(moved[3] / data[3].isna().mean(), 6))
+    2.0
     """
     table, chosen = as_table(data), as_restriction(restriction)
     table = with_scales(table, np.flatnonzero(np.isnan(table.values).any(axis=0)).tolist(), bounds, step)
@@ -602,10 +635,14 @@ def fit(
     plan = Plan(table, Arm(table), chosen, Options(order, gaps, given=given))
     settings = {"restriction": chosen.name, "surrogate": surrogate, **rule.settings, **plan.options.settings}
     settings |= {"bounds": bounds, "step": step} if table.scales else {}
-    model = Model(Sampler(plan, conditional, rule), chosen, settings, donor_notes(chosen.name, [plan]))
+    adjustment = DeltaAndTilt.for_one_sample(table, delta, tilt)
+    settings |= {"delta": delta} if adjustment.delta else {}
+    settings |= {"tilt": tilt} if adjustment.tilts else {}
+    model = Model(Sampler(plan, conditional, rule, adjustment), chosen, settings, donor_notes(chosen.name, [plan]))
     model.notes += [*column_notes(table), *_columns_out_of_order(table)]
     model.notes += curve_notes(model.sampler) + unordered_notes([model.sampler])
     model.notes += observed_scale_notes([model.sampler]) + extrapolation_notes([model.sampler])
+    model.notes += [*tilt_notes([model.sampler]), *delta_notes([model.sampler])]
     model.notes = announce([*model.notes, *map(Note, arguments.listed(chosen.note)), *_inflated_categories(model)])
     return model
 

@@ -112,7 +112,7 @@ def with_scales(table: "Table", columns: list[int], bounds: Any, step: Any, erro
 
     `error` is floating-point error that the values are known to carry.
     """
-    each_bounds, each_step = _by_column(table, columns, bounds), _by_column(table, columns, step)
+    each_bounds, each_step = by_column(table, columns, bounds), by_column(table, columns, step)
     scales = {
         j: _declared_scale(table, j, each_bounds.get(j), each_step.get(j), error)
         for j in each_bounds | each_step
@@ -121,7 +121,8 @@ def with_scales(table: "Table", columns: list[int], bounds: Any, step: Any, erro
     return replace(table, scales=table.scales | scales) if scales else table
 
 
-def _by_column(table: "Table", columns: list[int], given: Any) -> dict[int, Any]:
+def by_column(table: "Table", columns: list[int], given: Any) -> dict[int, Any]:
+    """An argument's value for each column: that of a mapping, or else the same for all these `columns`."""
     if isinstance(given, Mapping):
         return {table.position(name): value for name, value in given.items()}
     return {} if given is None else dict.fromkeys(columns, given)

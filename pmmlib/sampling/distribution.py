@@ -132,9 +132,11 @@ def _draws_that_matter(ordering: Ordering, x: Floats) -> Ints:
 
 
 def _has_closed_form(sampler: Sampler, ordering: Ordering) -> bool:
-    """Whether `_exact` serves this ordering. Draws that are kept on a scale are always simulated."""
+    """Whether `_exact` serves this ordering. Draws that are kept on a scale or adjusted are always simulated."""
     table = sampler.plan.table
     surrogates = [sampler.surrogate.for_column(table, mixture.target) for mixture in ordering.mixtures]
+    if ordering.mixtures and not sampler.adjustment.is_idle:
+        return False
     if any(mixture.target in sampler.scales for mixture in ordering.mixtures):
         return False
     kernels = all(surrogate.is_product_kernel for surrogate in surrogates) and ordering.has_one_donor_set()

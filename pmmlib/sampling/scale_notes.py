@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pmmlib.base.arrays import Floats
 from pmmlib.base.errors import Argument, NoDonorsError, Note
 from pmmlib.base.scale import Scale
-from pmmlib.sampling.adjustment import Adjustment
+from pmmlib.sampling.adjustment import Adjustment, DeltaAndTilt
 from pmmlib.sampling.montecarlo import observed_batch
 from pmmlib.sampling.sampler import Sampler
 from pmmlib.sampling.scales import column_scales, rows_involved
@@ -61,6 +61,19 @@ def smoothing_notes(sampler: Sampler, bandwidths: Floats, cutoffs: Mapping[int, 
     text = f"The kernel adds continuous noise to the discrete values of {names}, which biases their shares. Declare "
     cure = Argument("step", ...), " or ", Argument("bounds", ...), ", or use ", Argument("surrogate", "spline"), "."
     return [Note(text, *cure, warns=True)] if names else []
+
+
+def shift_meets_bounds(sampler: Sampler) -> bool:
+    """Whether a delta is added to a column with declared bounds."""
+    shifted = sampler.adjustment.delta if isinstance(sampler.adjustment, DeltaAndTilt) else {}
+    scales = (sampler.plan.table.scales.get(j, Scale()) for j in shifted)
+    return any(np.isfinite([scale.low, scale.high]).any() for scale in scales)
+
+
+def delta_notes(samplers: Iterable[Sampler]) -> Iterator[Note]:
+    """A note if declared bounds can stop a delta."""
+    if any(map(shift_meets_bounds, samplers)):
+        yield Note("A delta moves no value past the bounds, so it adds less than its full amount near them.")
 
 
 def _tilted_by_weights(sampler: Sampler) -> list[int]:

@@ -1,7 +1,7 @@
 """Bandwidths: a rule, which each bootstrap replicate applies anew, or numbers, which stay fixed."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,10 @@ from pmmlib.base.errors import Argument, InputError
 from pmmlib.base.patterns import Arm
 from pmmlib.base.table import Table
 from pmmlib.compiled.jit import compiled
+
+Rule = Callable[[Floats], float]
+"""From a column's observed values to its bandwidth."""
+BandwidthLike = str | float | Rule | Sequence[float | Rule] | Mapping[Hashable, float | Rule]
 
 
 class Bandwidths:
@@ -29,9 +33,16 @@ class Bandwidths:
         if self.scale < 0:
             raise InputError(Argument("bandwidth_scale"), f" cannot be negative, and is {scale}. The usual value is 1.")
         self.given = np.full(len(table.columns), np.nan)
-        for j, value in self._by_column(bandwidth).items():
-            self.given[j] = self._checked(j, value)
-        fixed = {table.name(j): float(h) for j, h in enumerate(self.given) if h == h}
+        self.rules: dict[int, Rule] = {}
+        fixed: dict[Hashable, float | str] = {}
+        for j, value in sorted(self._by_column(bandwidth).items()):
+            if not callable(value):
+                self.given[j] = fixed[table.name(j)] = self._checked(j, value)
+            elif table.levels[j]:
+                raise InputError(f"Column {table.name(j)!r} is categorical, so its bandwidth must be a number.")
+            else:
+                self.rules[j] = value
+                fixed[table.name(j)] = getattr(value, "__name__", type(value).__name__)
         self.settings = {"bandwidth": fixed or "silverman", "bandwidth_scale": None if self.scale == 1 else self.scale}
         self._sorted: dict[Arm, list[Ints]] = {}
 
@@ -39,7 +50,7 @@ class Bandwidths:
         table = self.table
         if isinstance(bandwidth, str):
             if bandwidth != "silverman":
-                raise InputError(f"Unknown bandwidth {bandwidth!r}. Use 'silverman', a number, or one for each column.")
+                raise InputError(f"Unknown bandwidth {bandwidth!r}. Use 'silverman', a function or a number.")
             return {}
         if isinstance(bandwidth, Mapping | pd.Series):
             return {table.position(name): value for name, value in bandwidth.items()}
@@ -62,6 +73,16 @@ class Bandwidths:
             raise InputError(f"{what} must be {allowed}, not {value!r}.")
         return h
 
+    def _by_rule(self, j: int, rows: Ints, counts: Floats) -> Floats:
+        """A user's rule in each replicate, on the values of these rows, each as often as the replicate holds it."""
+        values = self.table.values[rows, j]
+        # Rounding the running total leaves whole counts as they are, and turns Bayesian weights into counts.
+        repeats = np.diff(np.rint(counts[:, rows].cumsum(axis=1)), prepend=0).astype(np.int64)
+        h = np.zeros(len(counts))
+        for replicate in np.flatnonzero(repeats.sum(axis=1) > 1):  # A single value has no spread to go by.
+            h[replicate] = self._checked(j, self.rules[j](values.repeat(repeats[replicate])))
+        return h
+
     def __call__(self, arm: Arm, counts: Floats) -> Floats:
         """An arm's bandwidths (replicates, columns), from each replicate's counts of the table's rows."""
         table = self.table
@@ -70,6 +91,9 @@ class Bandwidths:
             self._sorted[arm] = [arm.rows[np.argsort(x)[: np.count_nonzero(x == x)]] for x in columns]
         h = np.empty((len(counts), len(table.columns)))
         for j, (rows, given, levels) in enumerate(zip(self._sorted[arm], self.given, table.levels, strict=True)):
+            if j in self.rules:
+                h[:, j] = self.scale * self._by_rule(j, rows, counts)
+                continue
             if not levels:
                 h[:, j] = self.scale * (_silverman(table.values[rows, j], rows, counts) if np.isnan(given) else given)
                 continue

@@ -107,6 +107,7 @@ class LocalResiduals(Conditional):
         predictions, residuals = regression.fitted
         errors = residuals / regression.spreads_of_donors
         error_sd = np.sqrt(average(errors**2, regression.counts))[:, 0]
+        error_sd += TIE * regression.unit  # If the fit is exact, rounding errors must not put a donor out of reach.
         if self.has_one_pool:  # The draws' mean is then exactly the regression's.
             errors -= average(errors, self.weights)
         return Donors(self.values, self.scale.on_point_mass(self.values), predictions, errors, error_sd)

@@ -123,7 +123,7 @@ class Analysis:
 
         For instance, AC in the control arm serves the AC analysis, J2R's effect on treatment, and J2R itself.
         """
-        departs = isinstance(sampler.adjustment, Departure) and not sampler.adjustment.is_idle
+        departs = not sampler.adjustment.is_idle
         cache = None if departs else _SHARED_SUMS.setdefault(batch, {}).setdefault((outcome, self.draws, groups), {})
         return averages(sampler, outcome.functional, batch, self.draws, groups, n_jobs, cache)
 

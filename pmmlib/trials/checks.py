@@ -12,7 +12,7 @@ import pandas as pd
 from pmmlib.base.errors import Argument, Note, PythonOnly
 from pmmlib.base.kinds import column_notes, lookalike_notes
 from pmmlib.base.visits import is_named_as_baseline, order_notes, says_baseline, time_in
-from pmmlib.sampling.scale_notes import observed_scale_notes
+from pmmlib.sampling.scale_notes import delta_notes, observed_scale_notes
 from pmmlib.trials.analysis import Analysis
 from pmmlib.trials.columns import NO_BASELINE, look_like_changes
 from pmmlib.trials.responders import Threshold
@@ -213,9 +213,7 @@ def _what_is_compared(trial: Trial, analyses: list[Analysis]) -> Iterator[Note]:
     if trial.contrast.is_ratio:
         unadjusted = " Covariates enter the imputations, and the ratio is of the arms' overall rates."
         yield Note("se and mc_error are those of the ratio's logarithm." + unadjusted * bool(trial.columns.covariates))
-    shifted = (one.trial.table.scales.get(j) for one in analyses for own in one.departures for j in own.delta)
-    if any(np.isfinite([scale.low, scale.high]).any() for scale in shifted if scale):
-        yield Note("A delta moves no value past the bounds, so it adds less than its full amount near them.")
+    yield from delta_notes(sampler for analysis in analyses for sampler in analysis.samplers)
 
 
 def _nobody_to_act_on(analysis: Analysis) -> Iterator[Note]:

@@ -1,6 +1,6 @@
 """`treatment_effects`: section 6 in four steps, which are to prepare, resample, check and return."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -20,6 +20,7 @@ from pmmlib.sampling.functionals import describe
 from pmmlib.sampling.montecarlo import ERROR_GROUPS, observed_batch
 from pmmlib.sampling.resampling import Resampler, Weights
 from pmmlib.surrogates import surrogate_named
+from pmmlib.surrogates.bandwidths import BandwidthLike
 from pmmlib.trials import checks, result_checks
 from pmmlib.trials.analysis import Analysis, Imputation
 from pmmlib.trials.columns import find_columns
@@ -52,7 +53,7 @@ def treatment_effects(
     step: float | None = None,
     null: float | None = None,
     surrogate: str = "kde",
-    bandwidth: str | float | Sequence[float] | Mapping[Hashable, float] = "silverman",
+    bandwidth: BandwidthLike = "silverman",
     bandwidth_scale: float = 1.0,
     order: OrderLike = None,
     gaps: Gaps = None,
@@ -120,7 +121,7 @@ def treatment_effects(
         The effect that p-values and tipping points test, such as a margin. By default 0, or 1 for a ratio.
     surrogate : {"kde", "spline", "gaussian", "local-linear"}, default="kde"
         The model of a missing value given the known ones. "kde" is the paper's, and we recommend "spline".
-    bandwidth : "silverman", float, sequence or mapping, default="silverman"
+    bandwidth : "silverman", callable, float, sequence or mapping, default="silverman"
         The kernels' bandwidths, as in `fit`.
     bandwidth_scale : float, default=1.0
         A factor for every bandwidth.

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import combinations
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from pmmlib.base.errors import Argument, InputError, PythonOnly
 from pmmlib.base.patterns import Arm
 from pmmlib.base.scale import Scale, grid_of, rounding_error, with_scales
 from pmmlib.base.table import as_table
+from pmmlib.sampling.adjustment import checked_amounts
 from pmmlib.trials.columns import NO_BASELINE, Columns, as_scores
 from pmmlib.trials.outcomes import CONTRASTS, Effect, Outcome
 from pmmlib.trials.responders import Responder, Threshold
@@ -116,7 +117,8 @@ class Trial:
         labels = self.wide[self.columns.arm]
         self.names = arm_names(labels)
         if len(self.names) < 2:
-            cure = "For one sample's means, leave ", Argument("arm"), " out", PythonOnly(" and use fit and bootstrap")
+            in_python = PythonOnly(" and use fit and bootstrap. fit takes a delta and a tilt too")
+            cure = "For one sample's means, leave ", Argument("arm"), " out", in_python
             raise InputError(f"Column {labels.name!r} has only the arm {self.names[0]!r}. ", *cure, ".")
         self.arms = [Arm(self.table, np.flatnonzero(labels == name), name) for name in self.names]
         self.control = None if control is None else self.place(control)
@@ -249,17 +251,14 @@ class Trial:
                 "can be adjusted for them. Leave out the covariate that lies within arms; a site can be a cluster."
             )
 
-    def by_arm(self, what: str, amounts: Any) -> list[dict[int, float]]:
+    def by_arm(self, what: Literal["delta", "tilt"], amounts: Any) -> list[dict[int, float]]:
         """A delta or tilt for each arm and column, from a number, {arm: number} or {arm: {visit: number}}."""
         result: list[dict[int, float]] = [{} for _ in self.arms]
         for name, amount in (amounts if isinstance(amounts, Mapping) else dict.fromkeys(self.names, amounts)).items():
             each = amount if isinstance(amount, Mapping) else {self.table.name(j): amount for j in self.visits}
+            by_position = {}
             for visit, value in each.items():
-                j = self.table.position(arguments.choice("visit", visit, self.columns.visits))
-                if abs(arguments.number(what, value)) > 1e100:
-                    raise InputError(f"A {what} of {value:g} is too large to compute with. Use the outcome's own unit.")
-                if value and what == "delta" and self.table.levels[j]:
-                    raise InputError(f"Visit {visit!r} is categorical and cannot be shifted. Use tilt, not delta.")
-                if value:
-                    result[self.place(name)][j] = float(value)
+                by_position[self.table.position(arguments.choice("visit", visit, self.columns.visits))] = value
+            if checked := checked_amounts(what, self.table, by_position):
+                result[self.place(name)] = checked
         return result

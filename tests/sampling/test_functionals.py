@@ -108,7 +108,7 @@ def test_the_mean_which_needs_fewer_draws_agrees_with_the_stacked_sample(restric
         [model.estimate("mean", 50, s) - model.sample(50, s).to_frame().astype(float).mean() for s in range(30)]
     )
     if surrogate == "gaussian":
-        # A regression samples ordered categories by local residuals, but takes their mean from its own fit. Those are two
+        # A regression samples ordered categories from pools, but takes their mean from its own fit. Those are two
         # estimators, so they can only be held to a small part of the sampling error.
         assert abs(differences.pop("dose").mean()) < 0.1 * data.dose.astype(float).sem()
     assert_mean_is(differences.to_numpy(), 0)
