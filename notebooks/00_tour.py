@@ -30,6 +30,8 @@ n = 500  # patients in the simulated trial
 
 # %% tags=["hide-input"]
 # Import the packages.
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -198,7 +200,7 @@ model.estimate("mean", seed=seed).round(2)
 #
 # The standard deviation of the thousand estimates is the **standard error**, `se`. Their middle 95%, from `lower` to
 # `upper`, is a 95% confidence interval. The statistic can be any function of the completed table. Let us analyse all
-# three versions of the trial in this way.
+# three versions of the trial in this way. We silence the library's warnings of a small bias, to which we return below.
 
 
 # %%
@@ -208,7 +210,8 @@ def mean_after(completed):
 
 rows = {}
 for kind, trial in trials.items():
-    boot = pmm.bootstrap(pmm.fit(trial, "AC"), mean_after, draws=20, seed=seed, progress=False)
+    with warnings.catch_warnings(action="ignore", category=pmm.DataWarning):
+        boot = pmm.bootstrap(pmm.fit(trial, "AC"), mean_after, draws=20, seed=seed, progress=False)
     rows[kind] = {**boot.to_frame().iloc[0], "completers": trial.after.mean()}
 results = pd.DataFrame(rows).T.rename_axis("kind").assign(truth=float(truth))
 out.table(results, "estimates")

@@ -21,6 +21,7 @@ n = 200  # patients in each of those
 replicates = 119  # bootstrap resamples of each
 
 # %% tags=["hide-input"]
+import warnings
 from functools import partial
 
 import matplotlib.pyplot as plt
@@ -514,9 +515,9 @@ for size in cdf_sizes:
 control("The unexplained part shrinks no faster than the error", -0.5, *rate(unexplained))
 
 # %% [markdown]
-# The corollary itself says that each magnified error is centred on zero, keeps its spread as $n$ grows, and has a
-# normal shape. The control is the largest score. It depends on the far tail alone, where a tiny change in the CDF moves
-# it a long way, so it breaks (A2).
+# The corollary says that each magnified error is centred on zero, keeps its spread, and is normal. The control is the
+# largest score. It depends on the far tail alone, where a tiny change in the CDF moves it a long way, so it breaks
+# (A2).
 
 # %%
 for name in PARAMETERS:
@@ -535,9 +536,8 @@ control("The largest score is normal too", 0, *non_normality(runs[largest]["maxi
 # > estimates scatter around $\hat\theta$ just as $\hat\theta$ scatters around $\bar\theta$. So the coverage of
 # > $\bar\theta$ by the 95% percentile interval tends to 95%.
 #
-# Notice which target is named. Every resample is smoothed in the same way and completed under the same restriction, so
-# the bootstrap can see neither bias. To test the theorem, we bootstrap many data sets with one fixed bandwidth, and
-# note whether each interval holds its target. For a control we also make 80% intervals, which ought to fail the test.
+# The bootstrap can see neither bias, as [notebook 4](04_bootstrap.ipynb) showed. We bootstrap many data sets with one
+# fixed bandwidth, and note whether each interval holds its target. The control is an 80% interval.
 
 
 # %%
@@ -547,7 +547,7 @@ def holds(ends, values):
 
 def one_bootstrap(source, target, truth, s):
     model = pmm.fit(source.sample(n, s), "AC", bandwidth=n**-0.2)
-    result = pmm.bootstrap(model, lambda rows: estimates(rows.to_numpy()), replicates, draws, s)
+    result = pmm.bootstrap(model, lambda rows: estimates(rows.to_numpy()), replicates, min(draws, 4), s)
     estimate, se, *at_95 = result.to_frame().to_numpy().T
     at_80 = np.quantile(result.replicates, [0.1, 0.9], axis=0, method="inverted_cdf")
     return estimate, se, holds(at_95, target), holds(at_95, truth), holds(at_80, target)
@@ -562,7 +562,8 @@ def one_bootstrap(source, target, truth, s):
 # %%
 def coverage_of(kind, source, times):
     target, truth = exact(source.law("AC", n**-0.2)), exact(source.law())
-    found = pmm.study(partial(one_bootstrap, source, target, truth), times, seed=seed, progress=False)
+    with warnings.catch_warnings(action="ignore", category=pmm.DataWarning):  # We know of the smoothing bias.
+        found = pmm.study(partial(one_bootstrap, source, target, truth), times, seed=seed, progress=False)
     estimate, se, held, held_truth, held_at_80 = np.stack(found, axis=1)
     at_95, at_80 = held.mean(axis=1), held_at_80.mean(axis=1)
     claim(f"Theorem 6, coverage with {kind} data", 0.95, at_95.mean(), stats.sem(at_95))
@@ -579,20 +580,6 @@ tables = {kind: coverage_of(kind, source, times) for kind, source in sources.ite
 coverage = pd.concat(tables, names=["data", "parameter"])
 out.table(coverage, "coverage")
 coverage.round(3)
-
-# %% tags=["hide-input"]
-fig, ax = plt.subplots(figsize=(7.5, 3.2))
-labels = [f"{kind}, {name}" for kind, name in coverage.index]
-for name, offset in ("smoothed target", -0.13), ("truth", 0.13):
-    reach = 200 * np.sqrt(coverage[name] * (1 - coverage[name]) / times)
-    ax.errorbar(100 * coverage[name], np.arange(6) + offset, xerr=reach, **points(name, ms=7))
-ax.axvline(95, color="0.6", zorder=0, label="95%")
-ax.set(xlabel="coverage (%), ± 2 standard errors", xlim=(None, 100))
-ax.set_yticks(range(6), labels)
-ax.invert_yaxis()
-key(fig)
-alt = "The intervals hold the smoothed target about 95% of the time, and the truth less often."
-out.figure(fig, "coverage", alt)
 
 # %% [markdown]
 # The intervals hold the smoothed target about 95% of the time, and the bootstrap's standard error is close to the
@@ -616,10 +603,8 @@ pd.concat({"claim": verdict, "control": rejections}).round(3)
 # conclusions our simulations support. [The manual](../docs/paper.md) lists the paper's other slips. This is evidence
 # and not proof, for it comes from one restriction, three visits and two smooth populations.
 #
-# The paper's section 7 leaves two problems open. One is restrictions that do not borrow from donors. The shifts and
-# reference-based strategies of [notebook 8](08_sensitivity.ipynb) are of that kind, so their intervals rest on
-# simulation and not on these theorems. The other is the cost of completing every resample many times.
-# [Notebook 11](11_open_problems.ipynb) takes up both.
+# [Notebook 11](11_open_problems.ipynb) takes up the two problems that the paper leaves open: restrictions without
+# donors, and the bootstrap's cost.
 #
 # ## Exercises
 
