@@ -1,4 +1,10 @@
-"""Whether two figures, tables or printed outputs are the same, allowing for another CPU or font renderer."""
+"""Whether two figures, tables or printed outputs are the same, allowing for another CPU or font renderer.
+
+- Printed outputs agree exactly, but a decimal of three or more digits may be off by one in its last place.
+- Tables agree exactly in their labels and counts, and within `TABLE_TOLERANCE` in their decimals.
+- Figures agree in the words and places of their texts. All else is compared by pixels, which forgives a shift of one
+  and catches a point that has moved by four. What lies under a text or legend is not compared.
+"""
 
 import json
 import re

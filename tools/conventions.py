@@ -1,4 +1,14 @@
-"""What every notebook must have, as far as its source shows. docs/reproducing.md lists these rules."""
+"""What every notebook must have, as far as its source shows. Breaking one of these rules fails a test.
+
+- The parameters cell has ``seed`` and ``output_dir``. Papermill cannot read a line whose comment holds an equals sign.
+- ``notice`` is called once, with every default, before ``Output``.
+- Nothing is folded on GitHub, so no visible cell may use a name that a ``hide-input`` cell made, imports aside.
+- There are two or more exercises, laid out as `exercises.py` describes. Only the starter may set an answer's name, and
+  only the check may read it. A solution saves nothing, and must pass the check on the simulated trial too.
+- For each exercise, tests/notebooks/answers/NN.yaml lists two or more ``wrong`` answers. It also lists a right answer
+  in another form: as ``right`` if the check accepts it, or as ``explained`` if the check asks for the other form. The
+  ``aim``, ``minutes`` and ``good_answer`` there go into the teacher's notes.
+"""
 
 import ast
 import symtable

@@ -117,6 +117,27 @@ def read_trial(
     DataWarning
         If something that was read is doubtful, such as -99 among scores, or rows that were imputed before the export.
 
+    Notes
+    -----
+    These are always missing, in upper or lower case: an empty cell, NA, N/A, #N/A, <NA>, NaN, NULL, a full stop, and
+    the SAS and Stata marks ``.A`` to ``.Z`` and ``._``. The number 1,234 is ambiguous unless `decimal` or another
+    value, such as 0,5, settles it. So is 1.234 between semicolons or, outside comma-separated files, beside whole
+    numbers such as 987. Single-precision numbers are read as the decimals that were typed, so that codes match.
+
+    Identifiers keep their leading zeros, and 7.0 is the patient "7". If every value in a column has a value label, the
+    labels are used for an arm, an identifier, a kept column or a covariate. An outcome or `time` uses the numbers.
+    In wide data without `visits`, text columns become categorical covariates, dates are left out with a warning, and an
+    unnamed first column is skipped as row names.
+
+    In long data, a column that describes the patient may be given on any of the patient's rows, and must agree where it
+    repeats. Numeric visits are sorted. Labels that differ in one number are sorted by it, after "Screening" or
+    "Enrollment" and "Baseline", and other labels follow the levels of an ordered factor. A REDCap event such as
+    "week_2_arm_1" is the visit "week_2" in every arm, and rows of repeating forms that lack the outcome are skipped.
+
+    Titles above the header and empty rows are skipped. Messages number the rows as a spreadsheet does for text files
+    and worksheets, from 1 for other formats, and by the index for a DataFrame. A compressed file is unpacked into the
+    system's temporary folder. `encoding` has no effect on .xlsx, .por, Parquet's text columns or R's marked strings.
+
     Examples
     --------
     >>> import pandas as pd

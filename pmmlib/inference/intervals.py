@@ -1,4 +1,4 @@
-"""Intervals and p-values from bootstrap replicates (section 4). docs/intervals.md gives the formulas.
+"""Intervals and p-values from bootstrap replicates (section 4). docs/statistics.md defines the methods.
 
 Replicates come as (replicates, k) for k targets. NaN marks an undefined one, which is left out. An infinite one, such
 as the logarithm of a ratio of zero, counts in quantiles but not in the standard error.

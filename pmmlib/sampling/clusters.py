@@ -2,7 +2,8 @@
 
 A bootstrap of G clusters has two faults when G is small. Its variance is too low, by (G - 1) / G, and it is itself
 uncertain, so the normal quantile should be Student's. Both are worked out here from the clusters' sizes alone.
-docs/intervals.md gives the formulas and the error rates that they reach.
+G is counted in the arm that has fewest. The correction does not allow for covariates that are constant within a
+cluster, which use up degrees of freedom of their own. docs/evidence.md gives the error rates that it reaches.
 """
 
 from typing import NamedTuple

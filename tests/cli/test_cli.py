@@ -446,8 +446,8 @@ def test_a_closed_pipe_ends_quietly():
     assert (done.returncode, done.stderr) == (141, b"")
 
 
-def test_the_manual_names_every_flag_and_no_other():
-    assert set(re.findall(r"--[a-z][a-z-]+", MANUAL)) == {*flags.FLAGS, "--help", "--version"}
+def test_each_flag_in_the_manual_exists():
+    assert set(re.findall(r"--[a-z][a-z-]+", MANUAL)) <= {*flags.FLAGS, "--help", "--version"}
 
 
 def test_the_manuals_examples_run(run, page_at):

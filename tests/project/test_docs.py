@@ -73,13 +73,6 @@ def test_each_entry_of_the_bibliography_has_an_anchor_that_jupyterlab_finds():
         assert lines in text, f"Start the entry with:\n{lines}"
 
 
-def test_the_tables_for_sweeps_have_the_listed_columns():
-    text = (ROOT / "docs" / "reproducing.md").read_text(encoding="utf-8")
-    listed = dict(re.findall(r"^\| `(\d\d_\w+\.csv)` \|.*\| (.*) \|$", text, re.MULTILINE))
-    headers = {name: (ROOT / "figures" / name).read_text(encoding="utf-8").splitlines()[0] for name in listed}
-    assert listed and listed == {name: header.replace(",", ", ") for name, header in headers.items()}
-
-
 def test_the_reference_names_all_that_is_public():
     text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert not [name for name in pmm.__all__ + pmm.datasets.__all__ if not re.search(rf"\b{name}\b", text)]

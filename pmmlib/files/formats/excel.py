@@ -1,4 +1,7 @@
-"""Excel workbooks: .xlsx through openpyxl, and the older .xls through xlrd."""
+"""Excel workbooks: .xlsx through openpyxl, and the older .xls through xlrd.
+
+python-calamine is not used because it reads #DIV/0! as a blank and does not say which cells are formulas.
+"""
 
 import io
 import re

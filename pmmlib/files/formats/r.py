@@ -1,4 +1,8 @@
-"""R's data frames. rdata parses the file, and only the columns that are needed are converted, with their attributes."""
+"""R's data frames. rdata parses the file, and only the columns that are needed are converted, with their attributes.
+
+Letting rdata convert every column takes many times as long. A file that also holds raw vectors or functions may be
+refused. pyreadr is not used because it is under the AGPL, and loses haven's labels and 64-bit integers.
+"""
 
 import codecs
 import re
