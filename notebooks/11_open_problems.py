@@ -3,15 +3,9 @@
 #
 # The paper ([Chen and Sadinle 2019](../docs/bibliography.md#chen-and-sadinle-2019)) ends, in its section 7, with two
 # problems. Its sampler needs a restriction that is a choice of donors, and some useful restrictions are not. And its
-# bootstrap is costly, because every replicate draws every missing value many times. We try an answer to each, with
-# ideas from other authors and a few lines on top of [`textbook.py`](../pmmlib/textbook.py). We will:
-#
-# 1. sample under *non-future dependence*, a restriction with no donor set, and test it where the truth is known;
-# 2. run the bootstrap with two draws in place of a hundred, and measure what that costs;
-# 3. use both in a sensitivity analysis of the schizophrenia trial.
-#
-# Nothing here is in the paper, and nothing here is proved. Read notebooks [4](04_bootstrap.ipynb) and
-# [8](08_sensitivity.ipynb) first.
+# bootstrap is costly, because every replicate draws every missing value many times. We try answers to both, with ideas
+# from other authors, and apply them to the schizophrenia trial. Nothing here is in the paper, and nothing is proved.
+# Read notebooks [4](04_bootstrap.ipynb), [8](08_sensitivity.ipynb) and [9](09_smoothing_bias.ipynb) first.
 
 # %% tags=["parameters"]
 seed = 0
@@ -20,29 +14,32 @@ tilt = 1.0  # how strongly leaving depends on the missed value
 n = 1000  # patients in each continuous sample
 repeats = 20  # continuous samples
 data_sets = 200  # for the coverage of the intervals
+coverage_n = 200  # patients in each, for the one-step interval
+bootstrap_sets = 40  # how many of those data sets are also bootstrapped
 replicates = 99  # bootstrap resamples
 dataset = "auto"  # or "pooled", or "simulated"
 tilts = [0, 0.02, 0.05, 0.1]  # for the trial, per point of PANSS
 
 # %% tags=["hide-input"]
 import itertools
-import time
 import warnings
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from scipy import stats
-from scipy.special import expit
+from scipy.spatial.distance import cdist
+from scipy.special import expit, softmax
 
 import pmmlib as pmm
-from pmmlib import textbook
-from pmmlib.course import Output, check, colour, key, line, listed, notice, real_trial, sealed
-from pmmlib.textbook import draw, silverman, weights
+from pmmlib.course import COLOURS, Output, check, colour, line, listed, notice, real_trial, sealed
+from pmmlib.datasets import simulate_panel
+from pmmlib.textbook import donors, draw, silverman
 
 # %% [markdown]
-# The last section needs the pooled trial of [notebook 6](06_data_analysis.ipynb), which has each patient's changes from
-# the baseline. We load it now. Where it cannot be downloaded, a simulated trial stands in.
+# The pooled trial of [notebook 6](06_data_analysis.ipynb) holds changes from the baseline. Where it cannot be
+# downloaded, a simulated trial stands in.
 
 # %%
 trial = real_trial(dataset, "pooled", pmm.datasets.load_panss_pooled)
@@ -61,6 +58,8 @@ notice(
     n=1000,
     repeats=20,
     data_sets=200,
+    coverage_n=200,
+    bootstrap_sets=40,
     replicates=99,
     dataset="auto",
     tilts=[0, 0.02, 0.05, 0.1],
@@ -91,11 +90,15 @@ out = Output(output_dir, "11", simulated)
 # ### A sampler
 #
 # Yet (B) is a mixture of two laws that we can sample. Pick a neighbour among those seen at visit $s - 1$. If the
-# neighbour came to visit $s$, draw as under AC. If the neighbour left, draw by (A). The first function does the
-# picking, with the kernel weights of equation 14. Its `counts` say how many patients each row of the pool stands for.
+# neighbour came to visit $s$, draw as under AC. If the neighbour left, draw by (A). We pick with the kernel
+# weights of equation 14. The `counts` say how many patients each row of the pool stands for.
 
 
-# %%
+# %% tags=["one-step"]
+def weights(history, donor_histories, h):
+    return softmax(-0.5 * cdist(history / h, donor_histories / h, "sqeuclidean"), axis=1)
+
+
 def neighbour_left(history, pool, counts, h, rng):
     """For each history, whether a random neighbour from the pool missed the next visit."""
     s = history.shape[1]
@@ -104,8 +107,7 @@ def neighbour_left(history, pool, counts, h, rng):
 
 
 # %% [markdown]
-# The second function draws the next visit. It multiplies each donor's weight by $e^{\gamma x_s}$, as in (A). Each
-# history has its own $\gamma$, and a $\gamma$ of zero gives the paper's draw.
+# To draw, we multiply each donor's weight by $e^{\gamma x_s}$, as in (A). A $\gamma$ of zero gives the paper's draw.
 
 
 # %%
@@ -117,10 +119,9 @@ def borrow(history, pool, counts, gamma, h, rng):
 
 
 # %% [markdown]
-# Now we go through the visits in turn. The same loop serves four rivals, which differ only in who donates and in which
-# draws are tilted. "Tilt every visit" is what the library's `tilt=` does. Python counts the visits from 0, so a patient
-# with `T == s` misses visit `s` first. Visits more than `memory` steps back get an infinite bandwidth, so that the
-# kernel ignores them. By default it ignores none.
+# The same loop over the visits serves four rivals, which differ only in who donates and in which draws are tilted.
+# "Tilt every visit" is the library's `tilt=`. Python counts from 0, so a patient with `T == s` misses visit `s` first.
+# An infinite bandwidth makes the kernel ignore visits more than `memory` steps back.
 
 # %%
 RULES = ["non-future", "AC", "NC", "tilt first visit", "tilt every visit"]
@@ -147,8 +148,7 @@ def complete_under(rule, X, gamma, h, draws, rng, counts, memory=np.inf):
 # probability 0.7. By symmetry, the true mean is exactly 0.5 at every visit. Before each visit, a patient leaves with
 # log odds of $-1.5 + \gamma x_s$, so leaving depends on the missed value and on no later one.
 #
-# There are only 32 possible patients, and each can leave at five times. So we need no sample: we can list the whole
-# observed-data law, with the probability of each row.
+# We need no sample, for we can list every possible observed row with its probability.
 
 # %%
 law = {}
@@ -195,8 +195,7 @@ def continuous_sample(rng):
 
 
 # %% [markdown]
-# In each sample we compare each rule's means with those of the full data, before anybody left. The average difference
-# is the bias. We also run non-future dependence with the whole history, as the paper's kernel would.
+# The bias is the average difference between a rule's means and those of the full data.
 
 # %%
 errors = []
@@ -213,49 +212,28 @@ bias.xs(4, level="visit").round(3)
 
 # %% tags=["hide-input"]
 fig, ax = plt.subplots()
-colours = ["#004488", colour("AC"), colour("NC"), "#999933", "#44AA99"]
-for rule, shade, marker in zip(RULES, colours, "Do^sv", strict=True):
-    own, style = bias.loc[rule], {"color": shade, "marker": marker, "lw": 3 if rule == "non-future" else 1}
-    ax.errorbar(own.index, own.bias, 2 * own.mc_error, label=rule, **style)
-ax.axhline(0, **line("truth", label="no bias"))
-ax.set(xlabel="visit", ylabel="bias of the mean", xticks=[1, 2, 3, 4])
-key(fig, 3)
+for rule, shade in zip(RULES, [COLOURS[1], colour("AC"), colour("NC"), COLOURS[0], "0.4"], strict=True):
+    curve = bias.loc[rule]
+    ax.errorbar(curve.index, curve.bias, 2 * curve.mc_error, color=shade, lw=3 if rule == "non-future" else 1)
+    ax.text(4.06, curve.bias[4], rule, color=shade, va="center")
+ax.axhline(0, xmax=0.8, **line("truth", lw=1))
+ax.set(xlabel="visit", ylabel="bias of the mean", xticks=[1, 2, 3, 4], xlim=(0.9, 4.8))
 out.figure(fig, "continuous", "The bias at each visit under five rules. Non-future dependence stays closest to zero.")
 
 # %% [markdown]
-# The rules stand in the same order as before, and non-future dependence is again nearest to the truth. The bars are two
-# Monte Carlo errors. What little bias it has left is the kernel's pull towards those who stayed
-# ([notebook 9](09_smoothing_bias.ipynb)). That pull grows when the kernel must match the whole history, as the table's
-# last row shows: a draw then has few close donors, and a tilt can only choose among those.
+# Non-future dependence is again nearest to the truth. The bars are two Monte Carlo errors. Its remaining bias is the
+# kernel's pull towards those who stayed. That grows when the kernel must match the whole history, as in the table's
+# last row, because a tilt can then choose only among a few close donors.
 #
-# ## A cheaper bootstrap
+# ## A bootstrap with two draws
 #
-# The paper's bootstrap makes 100 draws in each replicate, so that the draws' own noise is negligible. With two draws
-# that noise would widen the interval. But we can measure the noise and take it out, as
-# [von Hippel and Bartlett (2021)](../docs/bibliography.md#von-hippel-and-bartlett-2021) do for multiple imputation.
-#
-# Complete each of $B$ resamples $D = 2$ times, and compute the statistic on each completed data set by itself.
-
-
-# %%
-def by_draw(X, statistic, replicates, rng):
-    """The statistic on two completions of each resample, as (replicates, 2)."""
-    resamples = (X[rng.integers(len(X), size=len(X))] for _ in range(replicates))
-    completions = (textbook.complete(resample, "AC", 2, rng.integers(2**63)) for resample in resamples)
-    return np.array([[statistic(one) for one in two] for two in completions])
-
-
-# %% [markdown]
-# The values $\hat\theta_{bd}$ vary for two reasons. Those of one resample differ only through the draws, while those of
-# different resamples also differ through the patients. A one-way **analysis of variance** separates the two. With
-# $\text{MSB}$ and $\text{MSW}$ for the mean squares between and within the resamples,
+# The paper makes 100 draws in each resample, so that their noise is negligible. With $D = 2$ draws in each of $B$
+# resamples, [von Hippel and Bartlett (2021)](../docs/bibliography.md#von-hippel-and-bartlett-2021) measure that noise
+# and take it out. Compute the statistic on each draw by itself, and let $\text{MSB}$ and $\text{MSW}$ be its mean
+# squares between and within the resamples. The interval is the estimate plus or minus $t_\nu$ standard errors, where
 #
 # $$\text{se}^2 = \frac{\text{MSB} - \text{MSW}}{D}, \qquad
 # \nu = \frac{(\text{MSB} - \text{MSW})^2}{\text{MSB}^2 / (B - 1) + \text{MSW}^2 / (B(D - 1))}.$$
-#
-# The first is the variance that unlimited draws would give. The second is Satterthwaite's degrees of freedom, which
-# say how well we know it. The interval is the estimate plus or minus $t_\nu$ standard errors. Von Hippel and Bartlett
-# centre it on the mean of all the values. We keep the paper's estimate, whose 100 draws are made only once.
 
 
 # %%
@@ -270,79 +248,26 @@ def half_width(values):
 
 
 # %% [markdown]
-# Let us try it beside the paper's bootstrap, on 100 patients with three visits and dropout that is MAR. We also count
-# the processor's time, which will differ on your machine.
+# We compare four intervals on the same resamples of 100 patients, whose true mean and median are 0. The `loss` is the
+# coverage lost against the paper's interval, which is the first. Columns that end in `_se` are Monte Carlo errors.
 
 
 # %%
-def mean_of_last(rows):
-    return rows[:, -1].mean()
+def all_and_two_draws(frame):
+    last = frame.to_numpy()[:, -1].reshape(100, -1)  # (patients, draws)
+    return np.ravel([[statistic(x) for x in (last, last[:, 0], last[:, -1])] for statistic in (np.mean, np.median)])
 
 
-def timed(function, *arguments):
-    start = time.process_time()
-    return function(*arguments), time.process_time() - start
-
-
-X = pmm.datasets.simulate_panel("gaussian", 100, seed, visits=3).to_numpy()
-values, cheap = timed(by_draw, X, mean_of_last, replicates, rng)
-hundred, costly = timed(textbook.replicate, X, mean_of_last, "AC", replicates, 100, seed)
-print(f"half-width from 2 draws {half_width(values):.2f}, from 100 draws {1.96 * hundred.std():.2f}")
-
-# %% tags=["nbval-ignore-output"]
-model = pmm.fit(pmm.datasets.simulate_panel("gaussian", 1000, seed), surrogate="spline")
-model.estimate("median")  # The first call may have to compile.
-few, many = (timed(pmm.bootstrap, model, "median", replicates, D, seed, 1)[1] for D in (2, 100))
-print(
-    f"time for 100 draws over time for 2: textbook {costly / cheap:.0f}, library with 1,000 patients {many / few:.0f}"
-)
-
-# %% [markdown]
-# The two half-widths agree within the noise of 99 replicates. The cheap bootstrap makes 50 times fewer draws, but it
-# saves less time than that, because every resample must still be drawn and fitted. In our runs it was about 3 times as
-# fast, both in the textbook's code and in the library.
-#
-# ### Does it cover?
-#
-# A coverage study needs many data sets, so we hand the draws to the compiled library. With one seed, it uses the same
-# resamples and the same first draw whatever the number of draws. So a run with one draw gives $\hat\theta_{b1}$, and a
-# run that averages two gives $(\hat\theta_{b1} + \hat\theta_{b2}) / 2$.
-
-
-# %%
-def mean_and_median(frame):
-    last = frame.to_numpy()[:, -1]
-    return np.array([last.mean(), np.median(last)])
-
-
-def three_bootstraps(s):
-    """Bootstraps of one data set with 1, 2 and 100 draws."""
-    model = pmm.fit(pmm.datasets.simulate_panel("gaussian", 100, s, visits=3))
-    return [pmm.bootstrap(model, mean_and_median, replicates, D, s, average=D == 2) for D in (1, 2, 100)]
-
-
-# %% [markdown]
-# We compare four intervals on the same resamples. The paper's is the percentile interval from 100 draws. Ours is
-# symmetric, so a symmetric interval from 100 draws shows how much of any difference is due to that alone. The last is
-# the percentile interval from two draws, with no correction.
-
-
-# %%
 def four_intervals(s):
-    one, two, paper = three_bootstraps(s)
-    for k, name in enumerate(["mean", "median"]):
-        first, average, full = (np.asarray(run.replicates)[:, k] for run in (one, two, paper))
-        centre, ends = paper.estimate.iloc[k], np.array([-1, 1])
-        yield name, "100 draws, percentile", *paper.to_frame()[["lower", "upper"]].iloc[k]
-        yield name, "100 draws, symmetric", *centre + ends * stats.t.ppf(0.975, replicates - 1) * full.std(ddof=1)
-        yield name, "2 draws, corrected", *centre + ends * half_width(np.column_stack([first, 2 * average - first]))
-        yield name, "2 draws, percentile", *two.to_frame()[["lower", "upper"]].iloc[k]
+    result = pmm.bootstrap(pmm.fit(simulate_panel("gaussian", 100, s, visits=3)), all_and_two_draws, replicates, 100, s)
+    for name, column in ("mean", 0), ("median", 3):
+        values = np.asarray(result.replicates)[:, column : column + 3]
+        centre = result.estimate.iloc[column]
+        yield name, "100 draws, percentile", *np.quantile(values[:, 0], [0.025, 0.975], method="weibull")
+        yield name, "100 draws, symmetric", *stats.t.interval(0.95, replicates - 1, centre, values[:, 0].std(ddof=1))
+        yield name, "2 draws, corrected", *centre + np.array([-1, 1]) * half_width(values[:, 1:])
+        yield name, "2 draws, percentile", *np.quantile(values[:, 1:].mean(axis=1), [0.025, 0.975], method="weibull")
 
-
-# %% [markdown]
-# The true mean and median are both 0. Since the intervals share their data sets, we also compute each one's *loss* of
-# coverage against the paper's interval, data set by data set. That has a smaller Monte Carlo error than either
-# coverage. The columns that end in `_se` are Monte Carlo standard errors.
 
 # %%
 with warnings.catch_warnings(action="ignore", category=pmm.DataWarning):  # Single data sets do not concern us here.
@@ -351,39 +276,136 @@ intervals = pd.DataFrame(itertools.chain(*found), columns=["parameter", "interva
 intervals["coverage"] = 1.0 * ((intervals.lower <= 0) & (0 <= intervals.upper))
 intervals["width"] = intervals.upper - intervals.lower
 intervals["loss"] = intervals.coverage.to_numpy()[::4].repeat(4) - intervals.coverage
-
-# %%
 groups = intervals.groupby(["parameter", "interval"], sort=False)[["coverage", "loss", "width"]]
 coverage = groups.mean().join(groups.sem().add_suffix("_se")).sort_index(axis=1)
 out.table(coverage, "coverage")
 coverage.round(3)
 
 # %% [markdown]
-# The correction does what it promises: the corrected interval is about as wide as the symmetric one from 100 draws. But
-# 200 data sets can only hint at differences in coverage. So we also ran these cells with `data_sets = 2000`, which
-# takes a few minutes. The Monte Carlo errors are then about 0.5 points for a coverage and at most 0.5 for a loss.
+# Even with no correction, two draws lose no coverage that we can detect, and widen the interval by about 3%. The
+# corrected interval loses a little for the median. Either way, every resample must still be fitted.
 #
-# | interval | mean: coverage | loss | width | median: coverage | loss | width |
-# | --- | --- | --- | --- | --- | --- | --- |
-# | 100 draws, percentile | 93.8% | | 0.437 | 95.3% | | 0.536 |
-# | 100 draws, symmetric | 93.4% | 0.4 | 0.423 | 94.0% | 1.4 | 0.530 |
-# | 2 draws, corrected | 93.3% | 0.5 | 0.423 | 93.2% | 2.2 | 0.518 |
-# | 2 draws, percentile | 94.3% | −0.6 | 0.448 | 96.0% | −0.7 | 0.550 |
+# ## An interval without the bootstrap
 #
-# For the mean, the cheap interval loses no coverage that we can detect. **For the median it loses about two points.**
-# More than half of that comes from making the interval symmetric, and not from the draws. The last row is a surprise.
-# With no correction at all, two draws lose nothing, and widen the interval by only 3%. Here the draws' noise is small
-# beside that of the sample. The correction will matter more where more is missing.
+# For the mean of the last visit, we can do without both draws and resamples. Start with **two visits**. Regress $x_2$
+# on $x_1$ among the donors, and fill each hole with the prediction $m(x_1)$. If the regression is wrong, those who left
+# have residuals that do not average zero. We cannot see these, but the restriction says that they are like those of
+# donors with the same $x_1$. So let each patient who left share a weight of 1 among the donors, by the kernel, and let
+# $w_i$ be donor $i$'s total. Then $\sum_i w_i \{x_{i2} - m(x_{i1})\}$ estimates the sum of the unseen residuals. Adding
+# it gives the **one-step estimator**, which is the average of the contributions
 #
-# ## Both together, on the trial
+# $$\phi_i = \begin{cases} m(x_{i1}) & \text{for a patient who left,} \\
+# x_{i2} + w_i \{x_{i2} - m(x_{i1})\} & \text{for a donor.} \end{cases} \tag{C}$$
 #
-# Under AC, risperidone lowers PANSS in week 8 by about 10 points more than the pooled control does. Suppose that its
-# patients left because they had got worse since their last visit, while dropout in the control arm is MAR. How strong
-# would that have to be to undo the result? A tilt of 0.05 says that each 10 points of PANSS multiply the odds of
-# leaving by $e^{0.5} \approx 1.6$.
+# If $m$ is right, the residuals average zero under any weights. If the weights are right, they remove any error of $m$.
+# So the estimator is **doubly robust** ([Lin, Ding and Han 2023](../docs/bibliography.md#lin-et-al-2023)). For the same
+# reason, small errors in either hardly move it, and we may treat the $\phi_i$ as independent. The standard error is
+# then their standard deviation over $\sqrt n$.
 #
-# Our sampler is for dropout, and a few patients skip a visit and return. We treat them as leaving at the skipped visit.
-# We also put the change at the baseline, which is 0 for everybody, in front, so that every history has a first value.
+# With **$d$ visits**, go backwards from $m_{d+1} = x_d$. Regressing $m_{s+1}$ on the history $x_{<s}$ among the donors
+# of visit $s$ gives $m_s$. Our regression is linear, with a natural cubic spline in the latest visit.
+
+
+# %% tags=["one-step"]
+def spline_terms(history, is_donor):
+    latest = history[:, -1]
+    knots = np.unique(np.quantile(latest[is_donor], [0.05, 0.35, 0.65, 0.95]))
+    cubes = np.maximum(latest[:, None] - knots, 0) ** 3
+    bends = np.diff((cubes[:, :-1] - cubes[:, -1:]) / (knots[-1] - knots[:-1]))
+    if is_donor.sum() <= 1 + history.shape[1] + bends.shape[1]:
+        raise ValueError("Too few donors are left to estimate the residuals. Use more patients, or AC.")
+    return np.column_stack([np.ones(len(history)), history, bends])
+
+
+# %% [markdown]
+# The weights go forwards. At visit $s$, those who have just left bring a weight of 1, and the donors of visit $s - 1$
+# bring the weights that they got. Then (C) becomes $\phi_i = m_{T_i+1} + \sum_s w_{is} (m_{s+1} - m_s)$, at patient
+# $i$'s values. Kernel weights cannot reach beyond the donors, and so would hide the noise of extrapolating. We change
+# them as little as we can, so that donors and borrowers have the same total of each term of the regression.
+
+
+# %% tags=["one-step"]
+def one_step(X, restriction, h):
+    seen = ~np.isnan(X)
+    if not seen[:, 0].all() or (seen[:, 1:] > seen[:, :-1]).any():
+        raise ValueError("Some patients skip a visit. Hide their later visits, or use the bootstrap.")
+    T = seen.sum(axis=1)
+    X = np.nan_to_num(X)  # These zeros never get any weight.
+    d = X.shape[1]
+    pools = {s: donors(seen, np.arange(d) <= s, restriction) for s in range(1, d)}
+    terms = {s: spline_terms(X[:, :s], pool) for s, pool in pools.items()}
+    m = np.tile(X[:, -1], (d + 1, 1))
+    for s, pool in reversed(pools.items()):
+        m[s] = terms[s] @ np.linalg.lstsq(terms[s][pool], m[s + 1, pool])[0]
+    phi = m[T, np.arange(len(X))]
+    w = np.zeros(len(X))
+    for s, pool in pools.items():
+        brought = w + (T == s)
+        w = np.zeros(len(X))
+        w[pool] = brought[T >= s] @ weights(X[T >= s, :s], X[pool, :s], h[:s])
+        w[pool] += np.linalg.lstsq(terms[s][pool].T, (brought - w) @ terms[s])[0]
+        phi += w * (m[s + 1] - m[s])
+    estimate = phi.mean()
+    se = phi.std(ddof=1) / np.sqrt(len(X))
+    return {"estimate": estimate, "se": se, "lower": estimate - 1.96 * se, "upper": estimate + 1.96 * se}
+
+
+# %% [markdown]
+# We compare it with the kernel's and the spline's bootstraps, on notebook 9's four populations and notebook 1's.
+
+
+# %%
+def interaction(size, s):
+    rng = np.random.default_rng(s)
+    x1, x2, x3, noise = rng.normal(size=(4, size))
+    leaves = rng.random(size) < expit(x1 + x2 - 1.5)
+    return np.column_stack([x1, x2, x3, np.where(leaves, np.nan, x1 * x2 + 0.5 * noise)])
+
+
+def by_bootstrap(surrogate, X, restriction, s):
+    with warnings.catch_warnings(action="ignore", category=pmm.DataWarning):  # We measure the bias ourselves.
+        model = pmm.fit(X, restriction, surrogate=surrogate)
+        return pmm.bootstrap(model, pmm.Mean(X.shape[1] - 1), replicates, 2, s, 1).to_frame().iloc[0].to_dict()
+
+
+methods = {"one-step": lambda X, restriction, s: one_step(X, restriction, silverman(X))}
+methods |= {surrogate: partial(by_bootstrap, surrogate) for surrogate in ("kde", "spline")}
+populations = {  # Each has a sampler, its right restriction and its true mean.
+    "gaussian": (partial(simulate_panel, "gaussian"), "AC", 0),
+    "skewed": (partial(simulate_panel, "skewed"), "AC", 0),
+    "curved": (partial(simulate_panel, "curved"), "AC", simulate_panel("curved", 10**6, dropout=False)[6].mean()),
+    "interaction": (interaction, "AC", 0),
+    "NC": (pmm.populations.monotone().sample, "NC", pmm.populations.monotone().law().mean().X3),
+}
+
+# %%
+seeds = pmm.study(int, data_sets, seed=seed)
+runs = []
+for (population, (sample, restriction, truth)), name in itertools.product(populations.items(), methods):
+    for s in seeds if name == "one-step" else seeds[:bootstrap_sets]:
+        result = methods[name](np.asarray(sample(coverage_n, s)), restriction, s)
+        runs.append({"population": population, "method": name, "truth": truth} | result)
+runs = pd.DataFrame(runs).eval("bias = estimate - truth\nwidth = upper - lower\ncoverage = lower <= truth <= upper")
+groups = runs.groupby(["population", "method"], sort=False)
+comparison = groups[["bias", "coverage", "width", "se"]].mean().assign(empirical_se=groups.estimate.std())
+comparison = comparison.join(groups[["bias", "coverage", "width"]].sem().add_suffix("_mc_error"))
+out.table(comparison.assign(data_sets=groups.size()), "one_step")
+comparison.drop(columns="width_mc_error").round(3)
+
+# %% [markdown]
+# The one-step interval holds its level, or nearly, in four populations. There its average `se` is close to the
+# spline's bootstrap standard error, and to `empirical_se`, the real spread of its estimates. Under the interaction,
+# where the spline covers far too rarely, the weights remove over half of the bias.
+#
+# **It fails on the curved population**, where the spline does better. Those who leave lie beyond the donors, so no
+# weights can mend our regression's error. A gap between the one-step estimate and the spline's is thus a sign that the
+# spline is wrong, but no proof: the curve also opens a gap, and there the one-step estimate is at fault.
+#
+# ## On the trial
+#
+# We estimate how much more risperidone lowers PANSS by week 8 than the pooled control does, first under AC. A few
+# patients skip a visit and return, and we treat them as leaving there. We also put the change at the baseline, which is
+# 0 for everybody, in front, so that every history has a first value.
 
 # %%
 changes = np.column_stack([np.zeros(len(trial)), trial[[1, 2, 4, 6, 8]]])
@@ -392,8 +414,25 @@ print(f"{(gone & ~np.isnan(changes)).any(axis=1).sum()} of {len(trial)} patients
 changes[gone] = np.nan
 drug, control = changes[trial.arm == "risperidone"], changes[trial.arm == "control"]
 
+# %%
+h = np.append(1, silverman(changes[:, 1:]))
+contrasts = {}
+for name, method in (methods | {"one-step": lambda X, *_: one_step(X, "AC", h)}).items():
+    arms = pd.DataFrame([method(X, "AC", seed) for X in (drug, control)])
+    contrasts[name] = {"estimate": arms.estimate[0] - arms.estimate[1], "se": np.hypot(*arms.se)}
+resampled = [[one_step(rng.choice(X, len(X)), "AC", h)["estimate"] for _ in range(replicates)] for X in (drug, control)]
+contrasts["one-step, bootstrapped"] = contrasts["one-step"] | {"se": np.subtract(*resampled).std(ddof=1)}
+contrasts = pd.DataFrame(contrasts).T.rename_axis("method")
+out.table(contrasts, "one_step_trial")
+contrasts.round(1)
+
 # %% [markdown]
-# A resample is now a count for each patient. The next function gives one arm's mean in week 8 for each draw.
+# The three methods find a benefit of 10 to 12 points, and the spline's gap is small beside the standard error. The
+# one-step formula gives nearly the same standard error as a bootstrap of that estimator.
+#
+# Now suppose that risperidone's patients left because they had got worse since their last visit, while dropout in the
+# control arm is MAR. How strong would that have to be to undo the result? A tilt of 0.05 says that each 10 points
+# multiply the odds of leaving by $e^{0.5} \approx 1.6$. We bootstrap with two draws, and a count for each patient.
 
 
 # %%
@@ -422,23 +461,21 @@ out.table(effects, "trial")
 effects.round({name: 1 for name in effects.columns[1:]})
 
 # %% [markdown]
-# The benefit shrinks as the tilt grows. It is still significant at a tilt of 0.05. At 0.1, where 10 points multiply the
-# odds of leaving by 2.7, the interval ends at about zero. The last column tilts every missed visit by the same amount.
-# It moves faster, so the same number means a stronger assumption there.
+# The benefit shrinks as the tilt grows. It is still significant at 0.05, and at 0.1 the interval ends at about zero.
+# The last column tilts every missed visit, so the same number is a stronger assumption there.
 #
-# Two cautions apply. This control arm pools placebo with haloperidol, so the contrast is not the paper's. And the
-# kernel matches the whole history here, which understated the tilt in our simulation. The true tipping point is
-# probably somewhat below 0.1.
+# This control arm pools placebo with haloperidol, so the contrast is not the paper's. And the kernel matches the whole
+# history, which understated the tilt in our simulation, so the true tipping point is probably below 0.1.
 #
 # ## What is shown, and what is not
 #
-# - Equations (A) and (B) identify the full-data law. That is Kenward, Molenberghs and Thijs's result.
-# - Our sampler recovers the exact answer in a binary population, and comes close with continuous data. We have not
-#   proved that it is consistent. The paper's theorems cover only donor sets, so they give neither its rate nor its
-#   bootstrap. We did not measure the coverage of the trial's intervals.
-# - The analysis of variance is von Hippel and Bartlett's, whose theory is for parametric imputation. With a kernel we
-#   have only the simulation above, on one population.
+# - We have not proved that our sampler is consistent. The paper's theorems cover only donor sets, so they give neither
+#   its rate nor its bootstrap, and we did not measure the coverage of its intervals.
+# - Both cheaper intervals rest on our simulations. The one-step interval is only for a mean under dropout, and its
+#   weights take time and memory in proportion to $n^2$.
 # - No data can tell the tilt, or whether non-future dependence holds.
+#
+# The page of [open projects](../docs/projects.md) goes on from here.
 #
 # ## Exercises
 
@@ -458,23 +495,7 @@ hint = "Weigh the value 1 by exp(gamma) and the value 0 by one, and make the two
 check(1, lambda: [share_among_leavers(0.6, 1), share_among_leavers(0.2, -2)], sealed("188b4718", digits=3), hint)
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 2.** With two draws and no correction, the variance of the replicates' means is too large. From an array of
-# shape $(B, D)$, compute the share of that variance which comes from the draws. When it is small, the correction hardly
-# matters.
-
-
-# %% tags=["starter"]
-def share_from_draws(values):
-    return None
-
-
-# %% tags=["check"]
-hint = "A mean of D draws has 1 / D of the variance within a resample. Use ddof=1 for both variances."
-trying = np.array([[1.0, 2, 6], [4, 6, 5], [9, 7, 11], [2, 4, 3]])
-check(2, lambda: share_from_draws(trying), sealed("26d946c1", digits=3), hint)
-
-# %% [markdown] tags=["exercise"]
-# **Exercise 3.** A real analyst does not know $\gamma$. Give the binary population to `complete_under` with non-future
+# **Exercise 2.** A real analyst does not know $\gamma$. Give the binary population to `complete_under` with non-future
 # dependence, but with $\gamma = 2$ in place of the true 1. What is the mean at the last visit? Use 1,000 draws.
 
 # %% tags=["starter"]
@@ -482,12 +503,7 @@ with_wrong_tilt = None
 
 # %% tags=["check"]
 hint = "Weigh the rows' completed values by their chances."
-check(3, with_wrong_tilt, sealed("a2cffa86", "a2e1874b", "37f253d5", "74fd51f1", "a8db99af", digits=2), hint)
-
-# %% [markdown]
-# ## Where next?
-#
-# The page of [open projects](../docs/projects.md) continues both sections.
+check(2, with_wrong_tilt, sealed("a2cffa86", "a2e1874b", "37f253d5", "74fd51f1", "a8db99af", digits=2), hint)
 
 # %% [markdown] tags=["solutions"]
 # ## Solutions
@@ -496,9 +512,8 @@ check(3, with_wrong_tilt, sealed("a2cffa86", "a2e1874b", "37f253d5", "74fd51f1",
 
 # %% [markdown] tags=["solution"]
 # **Solution 1.**
-# A tilt multiplies the odds of the value 1 by $e^\gamma$. In the binary population 70% of these patients have a 1 at
-# the second visit, and Bayes' rule gives the shares among those who attend and those who leave. The function takes us
-# from the first to the second.
+# A tilt multiplies the odds of the value 1 by $e^\gamma$. We check the function against Bayes' rule in the binary
+# population, where 70% of these patients have a 1 at the second visit.
 
 
 # %% tags=["solution"]
@@ -516,32 +531,15 @@ solution_1()
 
 # %% [markdown] tags=["solution"]
 # **Solution 2.**
-# The share is MSW over MSB. We try it on the trial's last replicates.
+# The sampler is only as right as its tilt, and the observed data fit every tilt equally well.
 
 
 # %% tags=["solution"]
 # Solution 2
 def solution_2():
-    def share_from_draws(values):
-        return values.var(axis=1, ddof=1).mean() / values.shape[1] / values.mean(axis=1).var(ddof=1)
-
-    print(f"{share_from_draws(values):.2f}")
-
-
-solution_2()
-
-# %% [markdown] tags=["solution"]
-# **Solution 3.**
-# The sampler is only as right as its tilt, and the observed data fit every tilt equally well. That is why the trial's
-# analysis tries several.
-
-
-# %% tags=["solution"]
-# Solution 3
-def solution_3():
     completed = complete_under("non-future", rows, 2, np.full(5, 0.001), 1000, rng, chances)
     with_wrong_tilt = chances @ completed[..., -1].mean(axis=1)
     print(f"{with_wrong_tilt:.2f}")
 
 
-solution_3()
+solution_2()

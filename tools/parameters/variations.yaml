@@ -84,6 +84,8 @@ notebooks:
       hole_share: [0.15]
       given: [1]
       strength: [0.5]
+  "11":
+    small: {bootstrap_sets: 2, n: 200}
   "12":
     small: {n: 60}
     other:

@@ -10,19 +10,6 @@
   right:
     - "share_among_leavers = lambda p, gamma: expit(np.log(p / (1 - p)) + gamma)"
 2:
-  aim: Split a bootstrap's variance between resamples and draws.
-  minutes: 20
-  good_answer: >-
-    The mean variance within a resample, divided by D, over the variance of the resamples' means. That is MSW over MSB.
-  wrong:
-    - "share_from_draws = lambda v: v.var(axis=1, ddof=1).mean() / v.mean(axis=1).var(ddof=1)"
-    - "share_from_draws = lambda v: v.var(axis=1, ddof=1).mean() / 2 / v.mean(axis=1).var(ddof=1)"
-    - "share_from_draws = lambda v: v.var(axis=1).mean() / v.shape[1] / v.mean(axis=1).var()"
-  right:
-    - "share_from_draws = lambda v: 1 / stats.f_oneway(*v).statistic"
-  explained:
-    - "share_from_draws = lambda v: 100 / stats.f_oneway(*v).statistic"
-3:
   aim: See what a wrong tilt does.
   minutes: 15
   good_answer: >-
