@@ -84,6 +84,8 @@ class Sampler:
         on_scale = self.scales
         columns = {}
         for j, column in column_scales(self.plan).items():
+            if table.is_binary[j]:  # A logistic regression draws only the two values.
+                continue
             has_own_draw = self.surrogate.for_column(table, j).has_components
             if not has_own_draw or j in on_scale or (self.adjustment.tilt(j) and column.rests_on_bound):
                 columns[j] = column

@@ -102,17 +102,18 @@ def predict(terms: Terms, coefficients: Floats, history: History) -> Floats:
 
 def is_ordinal(table: Table, j: int) -> bool:
     """Whether column j is binary or ordered."""
-    return table.levels[j] == 2 or table.is_ordered(j)
+    return bool(table.is_binary[j]) or table.is_ordered(j)
 
 
 def history_and_covariates(table: Table, step: Step) -> tuple[list[int], list[int]]:
     """The given columns that may be earlier (or later) measurements of the target, and the others; nearest first.
 
-    Categories count as history only for a target that has categories too. They then enter by their codes.
+    Binary and ordered columns count as history only for a target that has categories too. They enter by their codes.
     """
     nearest = sorted(step.given, key=lambda j: (abs(j - step.target), j))
     visits = [j for j in nearest if j >= table.covariates]
-    history = [j for j in visits if not table.levels[j] or (is_ordinal(table, j) and table.levels[step.target])]
+    has_categories = (table.levels > 0) | table.is_binary
+    history = [j for j in visits if not has_categories[j] or (is_ordinal(table, j) and has_categories[step.target])]
     return history, [j for j in nearest if j not in history]
 
 
@@ -139,8 +140,8 @@ def with_columns(terms: list[Term], table: Table, history: list[int], covariates
 @cached_by_owner
 def linear_design(step: Step, table: Table) -> Design:
     """A design with linear terms only, in which the whole history is free."""
-    table = own_units(step.arm, table)
     history, covariates = history_and_covariates(table, step)
+    table = own_units(step.arm, table)
     lines = [line(table, j) for j in history]
     return Design(with_columns(lines, table, [], covariates, len(step.donors) / DONORS_PER_TERM))
 
@@ -148,9 +149,10 @@ def linear_design(step: Step, table: Table) -> Design:
 @cached_by_owner
 def spline_design(step: Step, table: Table, donors: float | None = None) -> Design:
     """A step's design. `donors` is how many its donors are worth, by default their number."""
-    rows, table = table.values.take(step.donors, axis=0), own_units(step.arm, table)
-    donors = len(rows) if donors is None else donors
     history, covariates = history_and_covariates(table, step)
+    rows = table.values.take(step.donors, axis=0)
+    table = own_units(step.arm, table)
+    donors = len(rows) if donors is None else donors
     terms = [line(table, j) for j in history[:1]]
     if history and donors >= DONORS_FOR_SPLINE:
         knots = min(max(round(donors**0.25), FEWEST_KNOTS), MOST_KNOTS)

@@ -147,18 +147,26 @@ def fit_logits(x: Floats, codes: Ints, counts: Floats, categories: int, design: 
     return design.without_mean(slopes), intercepts
 
 
+def _stored_categories(table: Table, j: int) -> Floats:
+    """What the table holds for each category: its code or, in a binary column of numbers, the number."""
+    if table.levels[j]:
+        return np.arange(table.levels[j], dtype=float)
+    return np.array([np.nanmin(table.values[:, j]), np.nanmax(table.values[:, j])])
+
+
 class OrdinalConditional(Conditional):
     """Draw a category with its fitted chance."""
 
     def fit(self) -> None:
         target = self.step.target
         rows = self.rows
-        codes = rows[:, target].astype(np.int64)
-        levels = self.table.levels[target]
+        self.stored = _stored_categories(self.table, target)
+        codes = np.searchsorted(self.stored, rows[:, target])
+        levels = len(self.stored)
         self.design = design_for(self.step, self.table, codes)
         x = self.design.at(rows)
         slopes, intercepts = fit_logits(x, codes, self.counts, levels, self.design)
-        self.scores = self.table.scores(target, np.arange(levels))
+        self.scores = self.table.scores(target, self.stored)
         self.slopes = np.pad(slopes[:, None], [(0, 0), (0, 0), (0, 1)])
         self.intercepts = intercepts.T + self.tilt * (self.scores - self.scores[0])[:, None]
         self.work = 10 * len(x) + 100 * levels
@@ -167,10 +175,15 @@ class OrdinalConditional(Conditional):
         [trend] = predict(self.design.terms, self.slopes, history)
         chances = _chances(self.intercepts[:, history.replicate, None], trend)
         if out is not None:
-            out[:] = choose(chances, uniforms(history.stream(self.step.target, Purpose.DONOR), out.shape[1]))
+            codes = choose(chances, uniforms(history.stream(self.step.target, Purpose.DONOR), out.shape[1]))
+            out[:] = self.stored[codes]
         return np.tensordot(self.scores, chances, 1)
 
     def components(self, x: Floats) -> Components:
         chances = _chances(self.intercepts[:, :1], self.slopes[0, 0, :-1] @ self.design.at(x)).T
-        unsmoothed = 0.0 if self.table.is_ordered(self.step.target) else 1.0
-        return Components(chances, np.arange(chances.shape[1], dtype=float)[None], np.array([[unsmoothed]]))
+        target = self.step.target
+        if self.table.levels[target]:
+            bandwidth = 0.0 if self.table.is_ordered(target) else 1.0  # No smoothing.
+        else:  # Two numbers have a density only when they are smoothed, as the observed ones are.
+            bandwidth = self.bandwidths[0, target]
+        return Components(chances, self.stored[None], np.array([[bandwidth]]))

@@ -32,9 +32,9 @@ class RegressionConditional(Conditional):
     @classmethod
     def for_column(cls, table: Table, j: int) -> type[Conditional]:
         """Binary and ordered columns have a regression of their own. Other categories are drawn by kernels."""
-        if not table.levels[j]:
-            return cls
-        return OrdinalConditional if is_ordinal(table, j) else KernelConditional
+        if is_ordinal(table, j):
+            return OrdinalConditional
+        return KernelConditional if table.levels[j] else cls
 
     @property
     def unit(self) -> float:

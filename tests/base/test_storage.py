@@ -189,9 +189,13 @@ def test_an_extra_column_changes_nothing_or_is_named(name, seed, place):
     for analysis in (trial, read_first):
         effect, warned = outcome(analysis, wide, effect="change")
         assert (effect is not None and effect.estimate == plain) or repr(name) in warned
-    if name != "age":
-        assert f"{name!r} looks like an identifier" in outcome(one_sample, wide, functional=pmm.Mean(VISITS))[1]
-        assert f"{name!r} looks like an identifier" in outcome(trial, wide, visits=VISITS, covariates=[name])[1]
+
+
+@pytest.mark.parametrize("name", [name for name in EXTRA_COLUMNS if name != "age"])
+def test_an_identifier_that_is_analysed_is_warned_of(name):
+    wide = scores(0).assign(**{name: EXTRA_COLUMNS[name]}).head(80)
+    assert f"{name!r} looks like an identifier" in outcome(one_sample, wide, functional=pmm.Mean(VISITS))[1]
+    assert f"{name!r} looks like an identifier" in outcome(trial, wide, visits=VISITS, covariates=[name])[1]
 
 
 @pytest.mark.parametrize(
@@ -229,3 +233,34 @@ def test_a_share_allows_for_single_precision_among_values_that_are_no_short_deci
     model = pmm.fit(thirds)
     assert model.estimate(pmm.Proportion(at_most=6.4)).item() == pytest.approx(13 / 20)
     assert model.estimate(pmm.Proportion(above=6.4)).item() == pytest.approx(7 / 20)
+
+
+@pytest.mark.parametrize("surrogate", ["spline", "gaussian", "local-linear"])
+@pytest.mark.parametrize(("no", "yes"), [(0, 1), (1, 2)])
+def test_two_numbers_get_the_regression_that_booleans_get(surrogate, no, yes):
+    wide = scores(0).drop(columns="arm")
+    booleans = with_dtype(coded(wide, False, True), "boolean").assign(week0=wide.week0, week4=wide.week4)
+    numbers = with_dtype(coded(wide, no, yes), float).assign(week0=wide.week0, week4=wide.week4)
+    expected = pmm.fit(booleans, surrogate=surrogate).sample(3).to_frame()
+    model = pmm.fit(numbers, surrogate=surrogate)
+    drawn = model.sample(3).to_frame()
+    np.testing.assert_array_equal(drawn[["week2", "week12"]], np.where(expected[["week2", "week12"]], yes, no))
+    np.testing.assert_allclose(drawn.week4, expected.week4)
+    assert (drawn.dtypes == np.float64).all()
+
+
+def test_a_rare_condition_that_is_stored_as_numbers_keeps_its_prevalence():
+    rng = np.random.default_rng(0)
+    risks = rng.normal(size=(5000, 3))
+    is_ill = rng.random(5000) < expit(1.5 * risks.sum(axis=1) - 4)
+    is_missing = rng.random(5000) < expit(1.5 * risks.sum(axis=1) - 1)
+    model = pmm.fit(np.c_[risks, np.where(is_missing, np.nan, is_ill)], surrogate="spline")
+    result = pmm.bootstrap(model, pmm.Mean(3), 30, 2).summary().iloc[0]
+    assert abs(result.estimate - is_ill.mean()) < 2.5 * result.se < 0.05
+
+
+def test_two_numbers_have_a_density_under_a_regression():
+    model = pmm.fit(with_dtype(coded(scores(0), 1, 2), float)[VISITS[:2]], surrogate="gaussian")
+    grid = np.linspace(0, 3, 301)
+    density = model.extrapolation_pdf(np.c_[np.ones_like(grid), grid], "10")
+    assert density.sum() * 0.01 == pytest.approx(1)
