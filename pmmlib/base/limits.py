@@ -5,6 +5,8 @@ from pmmlib.base.errors import InputError, PythonOnly
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 1_000
 MAX_CATEGORIES = 1_000
+MAX_COVARIATE_CATEGORIES = 300
+"""Each replicate of a trial fits regressions, whose cost grows as the cube of a covariate's categories."""
 MAX_REPEATS = 10_000_000  # Of draws, and of replicates.
 MAX_CELLS = 500_000_000
 """Of a table, or of a completed sample (draws x rows x columns): 4 GB of float64."""

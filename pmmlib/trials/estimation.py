@@ -103,7 +103,8 @@ def treatment_effects(
         effect is reported at a baseline that was named or used.
     covariates : sequence of hashable, default=()
         Numeric or categorical columns from before treatment. They enter the imputations and the ANCOVA. A missing
-        value is handled by the missing-indicator method, so it excludes nobody as a donor.
+        value is handled by the missing-indicator method, so it excludes nobody as a donor. A covariate may have 300
+        categories.
     effect : {"difference", "change", "ancova", "risk ratio", "odds ratio"}, default="difference"
         What is compared: the means or rates, the mean changes from baseline, the means adjusted for the baseline and
         the covariates, or the rates by a ratio.

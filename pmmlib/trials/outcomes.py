@@ -95,7 +95,14 @@ class Outcome:
     ) -> None:
         self.table, self.visits, self.adjusted = table, visits, adjusted
         self.baseline, self.change, self.responder = baseline, change, responder
-        self.terms = sum(table.levels[j] - 1 if table.levels[j] else 1 for j in adjusted)
+        column_of_term = np.repeat(adjusted, [table.levels[j] - 1 if table.levels[j] else 1 for j in adjusted])
+        self.terms = len(column_of_term)
+        self.indicators = np.flatnonzero([table.levels[j] for j in column_of_term])
+        # Only these pairs of a term with a later term or an outcome need a product. Two indicators of one column are
+        # never both 1, and an indicator is its own square, so the work grows with the categories and not their square.
+        is_needed = np.triu(np.ones((self.terms, self.terms + len(visits)), bool))
+        is_needed[self.indicators, : self.terms] &= np.not_equal.outer(column_of_term[self.indicators], column_of_term)
+        self.pairs = np.nonzero(is_needed)
         self.functional = Streamed([table.name(j) for j in visits], self._features, use=self._use())
 
     def _use(self) -> Use:
@@ -116,10 +123,23 @@ class Outcome:
         return x[j] - baseline if self.change and baseline is not None else x[j]
 
     def _features(self, x: list[Floats]) -> list[Floats]:
-        """The adjusting terms z, the outcomes y, and the products of each term with all of those."""
+        """The adjusting terms z, the outcomes y, and the products of their `pairs`."""
         y = [self.measured(x, j) for j in self.visits]
         z = [regressor for j in self.adjusted for regressor in self.table.regressors(j, x[j], scored=True)]
-        return z + y + [a * b for a in z for b in z + y]
+        singles = z + y
+        return singles + [singles[a] * singles[b] for a, b in zip(*self.pairs, strict=True)]
+
+    def _covariances(self, averages: Floats, shares: Floats) -> Floats:
+        """The terms' covariances within the arms, with each other and the outcomes: (..., terms, terms + visits)."""
+        singles = self.terms + len(self.visits)
+        pooled = (shares * averages).sum(axis=0)
+        first, second = self.pairs
+        products = np.zeros((*pooled.shape[:-1], singles, singles))
+        products[..., first, second] = products[..., second, first] = pooled[..., singles:]
+        products[..., self.indicators, self.indicators] = pooled[..., self.indicators]
+        means = averages[..., :singles]
+        products -= np.moveaxis(shares * means, 0, -1) @ np.moveaxis(means, 0, -2)
+        return products[..., : self.terms, :]
 
     def arm_values(self, averages: Floats, sizes: Floats) -> Floats:
         """(arms, ..., visits), from `averages` (arms, ..., features) and the arms' `sizes`, which broadcast."""
@@ -128,9 +148,7 @@ class Outcome:
         if not p:
             return y
         shares = (sizes / sizes.sum(axis=0))[..., None]
-        products = averages[..., singles:].reshape(*z.shape, -1)
-        covariances = products - z[..., None] * averages[..., None, :singles]
-        slopes = _slopes((shares[..., None] * covariances).sum(axis=0))
+        slopes = _slopes(self._covariances(averages, shares))
         imbalance = z - (shares * z).sum(axis=0)
         return y - (imbalance[..., None, :] @ slopes)[..., 0, :]
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from pmmlib.base import arguments
+from pmmlib.base import arguments, limits
 from pmmlib.base.arrays import Bools, Floats
 from pmmlib.base.errors import Argument, InputError, PythonOnly
 from pmmlib.base.patterns import Arm
@@ -94,6 +94,14 @@ class Trial:
     def _make_table(self, frame: pd.DataFrame) -> None:
         table = as_table(frame)
         visits = list(range(self.first, len(table.columns)))
+        for j in np.flatnonzero(table.levels[: self.first] > limits.MAX_COVARIATE_CATEGORIES).tolist():
+            raise InputError(
+                f"The covariate {table.name(j)!r} has {table.levels[j]:,} categories and the limit is "
+                f"{limits.MAX_COVARIATE_CATEGORIES:,}. Pool the small ones, or leave it out. To allow for patients "
+                "within sites being alike, use ",
+                Argument("cluster", table.name(j)),
+                ".",
+            )
         for j in visits:
             if table.is_text(j) and table.levels[j] != 2:
                 raise InputError(f"Visit {table.name(j)!r} holds text. An outcome needs numbers or exactly two labels.")

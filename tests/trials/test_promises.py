@@ -70,3 +70,24 @@ def test_the_smallest_p_value_is_displayed_as_a_bound():
     assert effects.summary().p_value.iloc[-1] == pytest.approx(0.01)
     assert "< 0.01 " in repr(effects) and "&lt; 0.01" in effects._repr_html_()
     assert "< 0.01" in repr(pmm.tipping_point(effects, [1], treatment="risperidone"))
+
+
+def with_sites(sites):
+    wide = pmm.datasets.simulate_trial(300)[["arm", 0, 8]].dropna()
+    rng = np.random.default_rng(0)
+    site = pd.Categorical(rng.permutation(len(wide)) % sites)
+    return wide.assign(site=site, region=rng.choice(list("NESW"), len(wide)))
+
+
+def test_an_ancova_with_many_sites_is_least_squares_without_a_product_for_each_pair_of_sites():
+    wide = with_sites(60)
+    effects = analyse(wide, visits=[0, 8], covariates=["site", "region"], effect="ancova")
+    dummies = pd.get_dummies(wide[["arm", "site", "region"]], dtype=float).drop(columns="arm_placebo")
+    slopes = np.linalg.lstsq(np.c_[dummies, wide[0]], wide[8], rcond=None)[0]
+    np.testing.assert_allclose(effects.to_frame().estimate, slopes[:2])
+    assert len(effects.trial.outcome.pairs[0]) < 6 * 60
+
+
+def test_a_covariate_with_too_many_categories_is_refused():
+    with pytest.raises(pmm.InputError, match="'site' has 301 categories and the limit is 300.*cluster='site'"):
+        analyse(with_sites(301), visits=[0, 8], covariates=["site"])
