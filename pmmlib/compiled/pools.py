@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pmmlib.base.arrays import Bools, Floats, Ints, Keys
-from pmmlib.compiled.jit import compiled, inlined
-from pmmlib.compiled.streams import bits, uniform
+from pmmlib.compiled.jit import compiled, inlined, unsigned
+from pmmlib.compiled.streams import uniform
 
 
 class Donors(NamedTuple):
@@ -153,24 +153,59 @@ def build_pools(order: Ints, weights: Floats, predictions: Floats, size: int) ->
 
 
 @inlined
-def _pick_donor(pools: Pools, first: int, last: int, prediction: float, key: np.uint64) -> int:
-    """A donor from one of the two pools around the `prediction`, with the chances that match it on average."""
-    pool = first
-    candidates = last - first + 1
-    while candidates > 1:  # A binary search for the last pool that is not above the prediction.
-        half = candidates // 2
-        pool += half * (pools.prediction[pool + half] <= prediction)
-        candidates -= half
-    above = min(pool + 1, last)
-    gap = pools.prediction[above] - pools.prediction[pool]
-    pool = above if uniform(key, 0) * gap < prediction - pools.prediction[pool] else pool
+def _second_chance(chance: float) -> float:
+    """Another uniform number, from the last 24 bits of this one. They have no say in the choice of a slot."""
+    scaled = chance * 2.0**28
+    return scaled - np.floor(scaled)
 
+
+@inlined
+def _pick_pools(pools: Pools, first: int, last: int, predictions: Floats, chances: Floats, picked: Ints) -> None:
+    """For each prediction, one of the two pools around it, with the chances that match it on average."""
+    for draw in range(len(picked)):
+        picked[draw] = first
+    # A binary search for the last pool that is not above the prediction. All draws take each step together, so that
+    # none waits for another.
+    candidates = last - first + 1
+    while candidates > 1:
+        half = candidates // 2
+        for draw in range(len(picked)):
+            picked[draw] += half * (pools.prediction[unsigned(picked[draw] + half)] <= predictions[draw])
+        candidates -= half
+    for draw in range(len(picked)):
+        below = min(picked[draw], last - 1)
+        lower = pools.prediction[unsigned(below)]
+        upper = pools.prediction[unsigned(below + 1)]
+        picked[draw] = below + (_second_chance(chances[draw]) * (upper - lower) < predictions[draw] - lower)
+
+
+@inlined
+def _pick_from_slots(pools: Pools, start: int, size: int, chance: float) -> int:
+    """A donor from the `size` slots that begin at `start`."""
     # The whole part of the position picks a slot, and the fraction one of its two donors.
-    position = uniform(key, 1) * (pools.starts[pool + 1] - pools.starts[pool])
-    slot = pools.starts[pool] + int(position)
+    position = chance * size
+    slot = unsigned(start + int(position))
     member = pools.member[slot]
     alias = pools.alias[slot]
-    return member if position - int(position) < pools.member_chance[slot] else alias
+    return alias + (member - alias) * (position - int(position) < pools.member_chance[slot])
+
+
+@inlined
+def _pick_donors(pools: Pools, b: int, predictions: Floats, chances: Floats, picked: Ints) -> None:
+    """Fill `picked` with a donor of replicate b for each prediction."""
+    first = pools.first[b]
+    last = pools.first[b + 1] - 1
+    if first == last:
+        start = pools.starts[first]
+        size = pools.starts[first + 1] - start
+        for draw in range(len(picked)):
+            picked[draw] = _pick_from_slots(pools, start, size, chances[draw])
+        return
+    _pick_pools(pools, first, last, predictions, chances, picked)
+    for draw in range(len(picked)):
+        start = pools.starts[unsigned(picked[draw])]
+        size = pools.starts[unsigned(picked[draw] + 1)] - start
+        picked[draw] = _pick_from_slots(pools, start, size, chances[draw])
 
 
 @inlined
@@ -180,6 +215,17 @@ def _on_grid(value: float, limits: Limits, chance: float) -> float:
         return value
     steps = np.floor((value - limits.origin) * (1 / limits.step) + chance)
     return np.rint((limits.origin + steps * limits.step) * limits.precision) / limits.precision
+
+
+@inlined
+def _broadcast(values: Floats, case: int, out: Floats) -> None:
+    """Copy one case's row of an array that is (cases, draws) or (cases, 1)."""
+    if values.shape[1] == 1:
+        for draw in range(len(out)):
+            out[draw] = values[case, 0]
+    else:
+        for draw in range(len(out)):
+            out[draw] = values[case, draw]
 
 
 @compiled
@@ -193,34 +239,64 @@ def draw_local_residuals(
     keys: Keys,
     out: Floats,
 ) -> None:
-    """Draw into `out` (cases, draws). `predictions` and `spreads` have that shape too, or are (cases, 1)."""
-    for case in range(out.shape[0]):
+    """Draw into `out` (cases, draws). `predictions` and `spreads` have that shape too, or are (cases, 1).
+
+    Each step of the method is a short loop over one case's draws, which the processor can run several at a time.
+    """
+    cases, draws = out.shape
+    prediction = np.empty(draws)
+    spread = np.empty(draws)
+    chance = np.empty(draws)
+    error = np.empty(draws)
+    beyond = np.empty(draws)
+    picked = np.empty(draws, np.int64)
+    has_point_masses = False
+    for donor in range(len(donors.value)):
+        has_point_masses |= donors.on_point_mass[donor]
+
+    for case in range(cases):
         b = replicate[case]
-        first = pools.first[b]
-        last = pools.first[b + 1] - 1
-        least_prediction = pools.least_prediction[b]
-        greatest_prediction = pools.greatest_prediction[b]
-        for draw in range(out.shape[1]):
-            prediction = predictions[case, min(draw, predictions.shape[1] - 1)]
-            spread = spreads[case, min(draw, spreads.shape[1] - 1)]
-            key = bits(keys[case], draw)
-            donor = _pick_donor(pools, first, last, prediction, key)
+        values = out[case]
+        _broadcast(predictions, case, prediction)
+        _broadcast(spreads, case, spread)
+        key = keys[case]
+        for draw in range(draws):
+            chance[draw] = uniform(key, draw)
 
-            # Add the donor's residual to as much of the prediction as the donors' own predictions cover.
-            covered = min(max(prediction, least_prediction), greatest_prediction)
-            value = _on_grid(covered + spread * donors.error[b, donor], limits, 0.5)
+        # Pick the donors.
+        _pick_donors(pools, b, prediction, chance, picked)
+        for draw in range(draws):
+            error[draw] = donors.error[b, unsigned(picked[draw])]
 
-            # Moving between like patients must neither empty a point mass nor add to one on a bound.
-            keeps_mass = False
-            if donors.on_point_mass[donor] or value <= limits.low or value >= limits.high:
-                reach = spread * donors.error_sd[b]
-                if donors.on_point_mass[donor]:
-                    keeps_mass = abs(prediction - donors.prediction[b, donor]) <= reach
-                reaches_bound = value <= limits.low or value >= limits.high
-                if keeps_mass or (reaches_bound and abs(covered - donors.prediction[b, donor]) <= reach):
-                    value = donors.value[donor]
+        # Add their errors to as much of the prediction as the donors' own predictions cover, and round.
+        least = pools.least_prediction[b]
+        greatest = pools.greatest_prediction[b]
+        reaching_bound = 0
+        extrapolated = 0
+        for draw in range(draws):
+            covered = min(max(prediction[draw], least), greatest)
+            beyond[draw] = prediction[draw] - covered
+            values[draw] = _on_grid(covered + spread[draw] * error[draw], limits, 0.5)
+            reaching_bound += (values[draw] <= limits.low) | (values[draw] >= limits.high)
+            extrapolated += beyond[draw] != 0
 
-            # Extrapolate. On a coarse grid the nearest point would undo that, so the rounding is at random.
-            if prediction != covered and not keeps_mass:
-                value = _on_grid(value + (prediction - covered), limits, uniform(key, 2))
-            out[case, draw] = limits.lowest if value <= limits.low else min(value, limits.high)
+        # Moving between like patients must neither empty a point mass nor add to one on a bound.
+        if has_point_masses or reaching_bound:
+            for draw in range(draws):
+                donor = picked[draw]
+                reach = spread[draw] * donors.error_sd[b]
+                distance = prediction[draw] - donors.prediction[b, unsigned(donor)]
+                keeps_mass = donors.on_point_mass[unsigned(donor)] & (abs(distance) <= reach)
+                on_bound = (values[draw] <= limits.low) | (values[draw] >= limits.high)
+                keeps_value = keeps_mass | (on_bound & (abs(distance - beyond[draw]) <= reach))
+                donors_value = donors.value[unsigned(donor)]
+                values[draw] = donors_value if keeps_value else values[draw]
+                beyond[draw] = 0.0 if keeps_mass else beyond[draw]
+
+        # Extrapolate, and stop at the bounds. The nearest point of a coarse grid would undo the extrapolation, so this
+        # rounding is at random. Out there the pool was certain, so the chance that would have picked it is unspent.
+        if extrapolated or reaching_bound:
+            for draw in range(draws):
+                moved = _on_grid(values[draw] + beyond[draw], limits, _second_chance(chance[draw]))
+                value = moved if beyond[draw] != 0 else values[draw]
+                values[draw] = limits.lowest if value <= limits.low else min(value, limits.high)
