@@ -28,6 +28,8 @@ class Scale:
 
     def nearest(self, values: Floats) -> Floats:
         """The nearest point of the grid to each value."""
+        if self.step == 1 and not self.origin:  # Whole numbers, the commonest grid, need a quarter of the work.
+            return np.rint(values) + 0.0
         return self._point(np.rint((values - self.origin) / self.step)) if self.step else values
 
     def place(self, values: Floats, uniforms: Floats | float) -> Floats:

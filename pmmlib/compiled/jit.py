@@ -124,15 +124,16 @@ def _njit(function: Function, reorder: bool, **options: Any) -> Any:
     return numba.njit(function, error_model="numpy", pipeline_class=_Compiler, **options)
 
 
-def compiled(function: Function, reorder: bool = False, allocates: bool = True) -> Function:
+def compiled(function: Function, reorder: bool = False, allocates: bool = True, is_brief: bool = False) -> Function:
     """Compile a function that Python calls, on first use, and cache it on disk.
 
     `reorder` lets sums be vectorised. A function that `allocates` no array need not count references to arrays.
+    Other threads run meanwhile, unless it `is_brief`: handing over the interpreter's lock would then take longer.
     """
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return np.errstate(all="ignore")(function)  # As in compiled code, integers overflow without a warning.
     function.__qualname__ += f"_{_digest_of_build(Path(function.__code__.co_filename))}"
-    dispatcher = _njit(function, reorder, nogil=True, _nrt=allocates)
+    dispatcher = _njit(function, reorder, nogil=not is_brief, _nrt=allocates)
     try:
         dispatcher.enable_caching()
     except RuntimeError:  # Neither the package's folder nor the user's cache can be written.

@@ -6,6 +6,7 @@ In `bits`, `uniform` and `normal`, i may be one number or lanes of them.
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -82,7 +83,7 @@ def spawn(keys: Keys, labels: int | Ints) -> Keys:
     return _spawn(keys, np.array(labels, np.int64, ndmin=1))
 
 
-@compiled
+@partial(compiled, is_brief=True)
 def _spawn(keys: Keys, labels: Ints) -> Keys:
     out = np.empty(keys.size if labels.size == 1 else labels.size, np.uint64)
     for i in range(out.size):

@@ -116,7 +116,7 @@ class Sampler:
 
     def _fit(self, surrogate: type[Law], step: Step, batch: Batch, tilt: float) -> Law:
         """Fit a surrogate to one step's donors, in each replicate of the batch."""
-        bandwidths = batch.bandwidths(self.bandwidths, step.arm)
+        bandwidths = batch.bandwidths(self.bandwidths, step.arm) if surrogate.smooths else np.zeros(0)
         return surrogate(self.plan.table, step, batch.counts, bandwidths, tilt)
 
     def _law(self, step: Step, batch: Batch) -> Conditional:

@@ -139,6 +139,7 @@ class Conditional:
 
     name: ClassVar[str]  # What users call it. A subclass that sets one enters `SURROGATES`.
     is_product_kernel = False  # Whether it is a mixture of product kernels, whose margins are then known.
+    smooths = False  # Whether it needs bandwidths.
     has_components: ClassVar[bool]  # Whether it defines `components`.
 
     def __init_subclass__(cls) -> None:

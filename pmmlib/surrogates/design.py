@@ -188,10 +188,18 @@ def with_own_knots(design: Design, rows: Floats, counts: Floats) -> tuple[Terms,
 def _moved(knots: Floats, x: Floats, counts: Floats) -> Floats:
     """Each replicate's knots: they move as its quantiles of x do. Where that would make two meet, they stay."""
     order = np.argsort(x)
-    ordered, totals = x[order], np.vstack([np.ones(len(x)), counts[:, order]]).cumsum(axis=1)
+    ordered = x[order]
     ranks = (np.searchsorted(ordered, knots, "left") + np.searchsorted(ordered, knots, "right")) / 2
-    passed, wanted = totals[:, None, :-1] * len(x), ranks[:, None] * totals[:, None, -1:]
-    quantiles = (ordered[(passed < wanted).sum(axis=2)] + ordered[(passed <= wanted).sum(axis=2)]) / 2
+
+    # The data themselves come first. All rows of counts are then laid end to end, so that one search serves them all.
+    all_counts = np.vstack([np.ones(len(x)), counts[:, order]])
+    passed = all_counts.cumsum() * len(x)
+    totals = all_counts.sum(axis=1, keepdims=True)
+    wanted = (totals.cumsum(axis=0) - totals) * len(x) + ranks * totals  # (1 + replicates, knots)
+    row_starts = len(x) * np.arange(len(all_counts))[:, None]
+    below = ordered.take(np.searchsorted(passed, wanted, "left") - row_starts, mode="clip")
+    above = ordered.take(np.searchsorted(passed, wanted, "right") - row_starts, mode="clip")
+    quantiles = (below + above) / 2
     moved = knots + quantiles[1:] - quantiles[0]
     apart = np.diff(moved).min(axis=1) > 1e-3 * (knots[-1] - knots[0])
     return np.where(apart[:, None], moved, knots)

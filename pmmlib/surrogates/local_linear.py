@@ -29,6 +29,7 @@ class LocalLinearConditional(LocationScale):
     """Predict the mean by a plane, and by a local correction where the data support one."""
 
     name = "local-linear"
+    smooths = True
 
     def fit(self) -> None:
         table, step, rows, counts = self.table, self.step, self.rows, self.counts

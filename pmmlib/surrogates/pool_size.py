@@ -46,7 +46,7 @@ def one_pool_will_do(step: Step, table: Table, scale: ColumnScale) -> bool:
     """
     if scale.on_point_mass(table.values[step.donors, step.target]).any():
         return False
-    spline = SplineConditional(table, step, np.ones((1, len(table.values))), np.zeros((1, 0)))
+    spline = SplineConditional(table, step, np.ones((1, len(table.values))), bandwidths=np.zeros(0))
     [predictions], [residuals] = spline.fitted
     [spreads] = spline.spreads_of_donors
     errors = residuals / spreads
