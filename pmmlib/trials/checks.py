@@ -94,9 +94,7 @@ def _events_after_dropout(analysis: Analysis) -> Iterator[Note]:
             f"In {analysis.name!r}, the patients who dropped out borrow only from those with no composite event, so "
             f"they can never have one. At the others' rate about {expected:,.0f} would have, so the rates of response "
             "are too high. To impute the event too, set the score to one value beyond the worst from the event on, and "
-            "use AC with ",
-            Argument("surrogate", "kde"),
-            ". Counting those dropouts as failures, with NRI, gives a lower bound.",
+            "use plain AC. Counting those dropouts as failures, with NRI, gives a lower bound.",
             warns=True,
         )
 
