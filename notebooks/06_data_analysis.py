@@ -35,8 +35,6 @@ arms = "placebo,haloperidol,risperidone"  # the file's names for these
 reading = {}  # options of read_trial
 
 # %% tags=["hide-input"]
-import warnings
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -82,7 +80,7 @@ if path is not None:
     output_dir = "../build/full_trial" if output_dir == "../figures" else output_dir
 
 # %% [markdown]
-# The text describes the real data at the default settings. For any other run, the next cell prints a notice.
+# The text describes the real data at the default settings.
 
 # %%
 notice(
@@ -269,57 +267,46 @@ out.figure(fig, "donors", "Dozens of patients may donate, but by week 8 only one
 # more scores a donor has to match, and the fewer donors match them all. This is the lesson of dimension from
 # [notebook 5](05_theory_checks.ipynb), met in real data. By week 8 the kernel is close to copying from the nearest
 # completer. If those who left were sicker than almost every completer, even the nearest is too healthy, and the imputed
-# scores come out too good. [Notebook 9](09_smoothing_bias.ipynb) explains that bias.
-#
-# The diagnostics have a second count, `effective_overall`, for the donors that all the patients of one pattern use
-# *between them*. It is the one that the library's notes report. Each patient may lean on a single donor with little
-# harm to the mean, as long as it is not the same donor for all.
+# scores come out too good. [Notebook 9](09_smoothing_bias.ipynb) explains that bias. (The library's notes report a
+# larger count, `effective_overall`, of the donors that a pattern's patients use between them.)
 #
 # ### Does the bias reach the comparisons?
 #
 # The paper reports differences between arms, and a bias that both arms share cancels in their difference. To measure
 # what is left, we simulate trials of the paper's design: seven visits, and 87 patients in an arm. Patients tend to
-# leave after a bad score, so AC is right. Each trial gets a small bootstrap.
+# leave after a bad score, so AC is right.
 
 
 # %%
-def errors_in_week_8(s):
-    made_up = pmm.datasets.simulate_trial(seed=s)
-    quick = dict(covariates=[-1], restrictions="AC", surrogate="kde", draws=2, replicates=39, level=0.95, seed=s)
-    result = pmm.treatment_effects(made_up, **plan | quick)
-    arms = result.means().query("visit == 8").set_index("arm")
-    differences = by_contrast(result).loc[8].droplevel("restriction")
-    return pd.concat([arms, differences])[["estimate", "lower", "upper"]].sub(truth, axis=0)
+def with_contrasts(means):
+    placebo, haloperidol, risperidone = means
+    return [*means, haloperidol - placebo, risperidone - placebo, risperidone - haloperidol]
 
 
-truth = pmm.datasets.simulated_means()[8]
-for contrast in CONTRASTS:
-    treatment, control = contrast.split(" − ")
-    truth[contrast] = truth[treatment] - truth[control]
+def one_trial(s):
+    arms = np.split(pmm.datasets.simulate_trial(seed=s).drop(columns="arm").to_numpy(), 3)
+    models = [pmm.fit(arm, "AC", bandwidth_scale=bandwidth_scale) for arm in arms]
+    return with_contrasts([np.asarray(model.sample(5, s))[..., -1].mean() for model in models])
+
 
 # %% [markdown]
-# We run 200 trials, one for every five `replicates`. The `coverage` is the share of 95% intervals that hold the truth.
+# Over 400 trials, the `bias` is the mean error in week 8, and `empirical_se` is the errors' spread. The `coverage` is
+# the share of estimates within 1.96 such standard errors of the truth, so it shows what the bias alone costs a 95%
+# interval.
 
 # %%
-with warnings.catch_warnings(action="ignore", category=pmm.DataWarning):
-    errors = pd.concat(pmm.study(errors_in_week_8, max(replicates // 5, 2), seed=seed, progress=False))
-errors["covers"] = (errors.lower <= 0) & (errors.upper >= 0)
-contrast_bias = errors.groupby(level=0).agg(
-    bias=("estimate", "mean"),
-    bias_mc_error=("estimate", "sem"),
-    empirical_se=("estimate", "std"),
-    coverage=("covers", "mean"),
-    coverage_mc_error=("covers", "sem"),
-)
-contrast_bias = contrast_bias.loc[ARMS + CONTRASTS].rename_axis("target")
-out.table(contrast_bias, "contrast_bias")
+found = np.array(pmm.study(one_trial, min(replicates, 400), seed=seed, progress=False))
+errors = pd.DataFrame(found - with_contrasts(pmm.datasets.simulated_means()[8]), columns=ARMS + CONTRASTS)
+contrast_bias = pd.DataFrame({"bias": errors.mean(), "bias_mc_error": errors.sem(), "empirical_se": errors.std()})
+contrast_bias["coverage"] = (errors.abs() <= 1.96 * errors.std()).mean()
+out.table(contrast_bias.rename_axis("target"), "contrast_bias")
 contrast_bias.round(2)
 
 # %% [markdown]
 # Every arm's mean is too low, and placebo's by about a point. **Between the two drugs, the bias largely cancels**:
-# about a tenth of a standard error is left. More is left against placebo, but under a quarter of a standard error, and
-# all three differences cover 92 to 94%. The biases cancel because every arm loses its sickest patients. If one arm lost
-# its sickest and another its healthiest, they would add up.
+# about a tenth of a standard error is left. More is left against placebo, but under a quarter of a standard error,
+# which costs an interval about a point of coverage at most. The biases cancel because every arm loses its sickest
+# patients. If one arm lost its sickest and another its healthiest, they would add up.
 #
 # ### When a resample has no donors
 #
@@ -331,16 +318,14 @@ out.table(effects.redrawn, "redrawn")
 effects.redrawn
 
 # %% [markdown]
-# Only NC needs this, and mostly for haloperidol, in about 6% of the resamples. The **Bayesian bootstrap**
-# ([Rubin, 1981](../docs/bibliography.md#rubin-1981)) never loses a donor, because it gives each patient a random
-# positive weight. You can try it with the parameter `weights`. With the kernel its intervals tend to be too narrow
-# ([notebook 4](04_bootstrap.ipynb)), so we keep the ordinary bootstrap, which is also the paper's.
+# Only NC needs this, and mostly for haloperidol, in about 6% of the resamples. The Bayesian bootstrap, which `weights`
+# can choose, never loses a donor, but its intervals tend to be too narrow ([notebook 4](04_bootstrap.ipynb)).
 #
 # ## Which findings survive the spline?
 #
 # We have varied the restriction, but all those analyses share one kernel and its handful of donors. The **spline**
-# surrogate uses the same donors in another way. It fits a smooth trend of the next score on the earlier ones, through
-# *all* of them. It follows that trend out to the patient's own history, and adds one donor's deviation from the trend.
+# surrogate uses the same donors in another way. It fits a smooth trend of the next score on the earlier ones, follows
+# it out to the patient's own history, and adds a donor's deviation from it.
 #
 # The assumption about the missing values stays the same, so with unlimited data and a well-fitting trend the two would
 # agree. A finding that holds under only one of them owes something to the method, and not just to the patients.
@@ -367,9 +352,8 @@ out.figure(fig, "surrogates", "The week-8 differences by the kernel and by the s
 
 # %% [markdown]
 # Both drugs still come out well ahead of placebo, but every interval is wider. Risperidone's intervals against placebo
-# now end so near zero that another seed can change the verdict. Between the two drugs, the spline finds even less than
-# the kernel did: about 2 points in favour of risperidone under AC and 3NC, and a few points in favour of *haloperidol*
-# under NC.
+# now end close to zero. Between the two drugs, the spline finds even less than the kernel did: about 2 points in favour
+# of risperidone under AC and 3NC, and about 2 in favour of *haloperidol* under NC.
 #
 # The spline is not the truth either. It extends a trend, fitted to a few dozen donors or under NC to a handful, to
 # patients who may be sicker than any of them. Its intervals include the uncertainty of doing so. The kernel looks surer
@@ -456,12 +440,9 @@ arm_means.round(1)
 # the kernel under AC, and hardly at all according to the spline under NC. The difference is steady because both arms
 # move together. In every case the kernel stays closer to the completers than the spline does.
 #
-# **What this adds.** On nearly all the patients of the trial, the paper's method gives a conclusion that does not
-# depend on the restriction, as the paper reports, and it does not depend on the surrogate either.
-#
-# **What it does not add.** This is *not* the paper's comparison of 6 mg of risperidone with haloperidol. It sets four
-# doses together against a control that is about half placebo, and a drug that only equalled haloperidol would win such
-# a comparison too. Nor can donors be matched on the baseline, or on the treatment that a patient really had.
+# But this is *not* the paper's comparison of 6 mg of risperidone with haloperidol. It sets four doses together against
+# a control that is about half placebo, and a drug that only equalled haloperidol would win such a comparison too. Nor
+# can donors be matched on the baseline, or on the treatment that a patient really had.
 #
 # ## Which of the paper's findings come out again?
 #

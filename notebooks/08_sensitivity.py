@@ -61,7 +61,7 @@ if simulated:
 trial.groupby("arm").count().rename_axis(columns="patients seen in week")
 
 # %% [markdown]
-# The text describes the real data at the default settings. For any other run, the next cell prints a notice.
+# The text describes the real data at the default settings.
 
 # %%
 notice(
@@ -197,9 +197,8 @@ axes[0].set(ylabel=EFFECT)
 out.figure(fig, "delta", "The effect shrinks as the shift grows, and its interval reaches zero at about 2 points.")
 
 # %% [markdown]
-# Read each panel from left to right. At $\delta = 0$ we have the result under MAR, and at the right end the one that we
-# found by hand. At the dotted line the top of the band touches zero. The curves are smooth because every $\delta$ uses
-# the same resamples and the same random numbers.
+# At $\delta = 0$ we have the result under MAR, and at the dotted line the band touches zero. The curves are smooth
+# because every $\delta$ uses the same random numbers.
 #
 # The conclusion tips at about 2 points. Is that a lot? The scores in week 6 have a standard deviation of about 7, so it
 # is a modest difference, and one that a doctor might well find plausible. Notice, though, that what tips is the
@@ -228,9 +227,8 @@ ax.set_title(EFFECT, loc="left")
 out.figure(fig, "map", "A map over both arms' shifts. The conclusion holds wherever the two shifts are about equal.")
 
 # %% [markdown]
-# Every point of the map is one analysis, and the black dot is MAR. The thin lines join analyses with the same estimate,
-# like the contours of a hill. The conclusion holds wherever the map is shaded. Walking to the right from the dot
-# retraces the left panel of the last figure.
+# Every point of the map is one analysis, and the black dot is MAR. The thin lines join equal estimates, and the
+# conclusion holds wherever the map is shaded.
 #
 # The edge of the shading runs nearly parallel to the dotted line, because the two arms lose about the same share of
 # their patients. So MAR may be badly wrong and do no harm, provided that it is equally wrong in both arms. The sceptic
@@ -262,9 +260,11 @@ print(f"The effect in week 6: {ancova(drug_tilted, placebo_mar)[-1]:.2f}")
 
 # %% [markdown]
 # The tilt also says something about why people leave
-# ([Scharfstein et al., 2018](../docs/bibliography.md#scharfstein-et-al-2018)). Among patients with the same history,
-# each further point on the coming score multiplies the odds of leaving by $e^\lambda$. With $\lambda = 0.14$, for
-# instance, being 5 points worse doubles those odds. Here is the library's table for the whole range.
+# ([Scharfstein et al., 2018](../docs/bibliography.md#scharfstein-et-al-2018)). If only the first missed visit were
+# tilted, each further point on that score would multiply the odds of leaving by $e^\lambda$, among patients with the
+# same history. With $\lambda = 0.14$, being 5 points worse would double them. But we tilt every missed visit, so
+# leaving also depends on later scores, and the estimate moves further. Do not carry a $\lambda$ over from a model of
+# the first kind ([notebook 11](11_open_problems.ipynb)).
 
 # %%
 tilted = pmm.tipping_point(mar, tilts, by="tilt", progress=False)
@@ -274,8 +274,7 @@ by_tilt.round(2)
 
 # %% [markdown]
 # The upper end reaches zero at about $\lambda = 0.15$. Each step of the tilt also moves the estimate less than the one
-# before, as if even a strong tilt could do only limited harm. Before we take comfort in that, we should ask where it
-# comes from.
+# before, as if even a strong tilt could do only limited harm. Should we take comfort in that?
 #
 # ### Does the surrogate matter?
 #
@@ -296,16 +295,19 @@ for name in sorted({"kde", "spline"} - {surrogate}):
 # %% tags=["hide-input"]
 fig, axes = plt.subplots(1, 3, figsize=(9, 3.6), sharey=True)
 for name, results in searches.items():
+    label = "kernel" if name == "kde" else name
     for ax, (way, found) in zip(axes, results.items(), strict=True):
         curve = found.to_frame()
-        ax.fill_between(curve.delta, curve.lower, curve.upper, color=colour(name), alpha=0.15, lw=0)
-        ax.plot(curve.delta, curve.estimate, **look(name, ms=4, label=f"{name}, with 95% interval"))
+        ax.plot(curve.delta, curve.estimate, **look(name, ms=4, label=f"{label}: estimate"))
+        ax.plot(
+            curve.delta, curve.upper, **look(name, ms=4, mfc="white", linestyle="--", label=f"{label}: upper 95% limit")
+        )
         if found.delta is not None:
-            ax.axvline(found.delta, color=colour(name), ls=":", label=f"tipping point of {name}")
+            ax.axvline(found.delta, color=colour(name), ls=":", label=f"{label}: tipping point")
         ax.axhline(0, color="0.6", lw=0.8, zorder=0)
         ax.set(xlabel=way)
 axes[0].set(ylabel=EFFECT)
-key(fig)
+key(fig, 2)
 out.figure(fig, "surrogates", "Both surrogates follow a shift added afterwards, but the kernel lags behind a tilt.")
 
 # %%
@@ -575,8 +577,7 @@ out.figure(fig, "followed", "RD finds the true effect in both worlds, J2R only w
 # 2 points worse than MAR predicts, while the placebo's were not. With the kernel, it survives the loss of the drug at
 # dropout if we use the frequentist standard error, but not if we use Rubin's.
 #
-# Statistics cannot say what happened to those patients. But it has turned a vague doubt into a precise question, which
-# a doctor who knows them can weigh. It is best to agree on the plausible range before seeing the data.
+# A doctor who knows the patients can weigh such amounts, and should name the plausible range before seeing the data.
 #
 # ## Exercises
 

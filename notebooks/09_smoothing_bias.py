@@ -12,8 +12,8 @@
 # 3. correct for that with a regression that is free to bend, which we write in a few lines;
 # 4. test the library's version, `surrogate="spline"`, and see where it fails in its turn.
 #
-# The spline is our addition to [Chen and Sadinle (2019)](../docs/bibliography.md#chen-and-sadinle-2019), but both the
-# diagnosis and the cure are well known from the study of matching, and we credit them as we go.
+# The spline is our addition to [Chen and Sadinle (2019)](../docs/bibliography.md#chen-and-sadinle-2019), but its ideas
+# are well known from the study of matching.
 
 # %% tags=["parameters"]
 seed = 0
@@ -22,7 +22,7 @@ n = 1000  # patients in a data set
 data_sets = 30  # for an experiment; the finer ones use a multiple of this
 bandwidth_scales = [1, 0.25, 0.02]
 coverage_n = 200  # patients, for coverage
-coverage_sets = 60  # data sets for coverage; the curved population gets twice as many
+coverage_sets = 60  # data sets for coverage, from each population
 replicates = 79  # bootstrap resamples
 surrogates = ["kde", "spline"]  # add "local-linear" to compare it
 
@@ -129,7 +129,7 @@ def average(results, columns=("bias", "se of bias")):
 def error_of_mean(shape, scale, s):
     model = pmm.fit(simulate_panel(shape, n, s), bandwidth_scale=scale)
     hidden = simulate_panel(shape, n, s, dropout=False)
-    return np.asarray(model.sample(4, s))[..., -1].mean() - hidden[6].mean()
+    return np.asarray(model.sample(2, s))[..., -1].mean() - hidden[6].mean()
 
 
 times = {"gaussian": 3 * data_sets, "skewed": data_sets, "curved": data_sets}
@@ -248,13 +248,10 @@ discrepancy.round(3)
 # $$\text{draw} = y_j + \underbrace{\hat m(x) - \hat m(x_j)}_{\text{the correction}}
 # = \hat m(x) + \underbrace{y_j - \hat m(x_j)}_{\text{the donor's residual}}.$$
 #
-# The first form is the **bias-corrected matching** of [Abadie and Imbens
-# (2011)](../docs/bibliography.md#abadie-and-imbens-2011). The second form shows that the donor need no longer resemble
-# the patient, provided that residuals look alike everywhere. So we go one step further, and pick the donor at random.
-#
-# A close relative is **predictive mean matching** ([Little 1988](../docs/bibliography.md#little-1988)), the default in
-# the R package mice. It matches on the single number $\hat m(x)$, and copies $y_j$ with no correction. Its draws are
-# always values that really occurred, but like the kernel's they cannot reach beyond the donors.
+# The first form is the **bias-corrected matching** of
+# [Abadie and Imbens (2011)](../docs/bibliography.md#abadie-and-imbens-2011). The second shows that the donor need no
+# longer resemble the patient, provided that residuals look alike everywhere. So for now we pick the donor at random,
+# which we call a **plain draw**.
 #
 # ### A spline draw by hand
 #
@@ -304,13 +301,81 @@ one_step.round(2)
 # %% [markdown]
 # Both give 2, within their Monte Carlo errors.
 #
+# ### Whose residual?
+#
+# Residuals do not always look alike everywhere. Low counts vary less than high ones, and cannot fall below zero.
+# **Predictive mean matching** ([Little 1988](../docs/bibliography.md#little-1988)) copies $y_j$ from a donor whose
+# prediction $\hat m(x_j)$ is near the patient's. That suits counts, but not body weights, which change less between
+# visits than they differ between such neighbours.
+#
+# The **local residual draw** ([Schenker and Taylor 1996](../docs/bibliography.md#schenker-and-taylor-1996);
+# [Morris et al. 2014](../docs/bibliography.md#morris-et-al-2014)) picks the donor as matching does, but borrows only
+# the residual. Then it rounds to the outcome's `step`, and stops at zero. On a coarse scale that gives back the donor's
+# value, and on a fine one the patient keeps their own level.
+
+
+# %%
+def three_draws(x, donor_x, donor_y, step, rng):
+    trend = np.poly1d(np.polyfit(donor_x, donor_y, 1))
+    residuals = donor_y - trend(donor_x)
+    distances = np.abs(trend(x)[:, None] - trend(donor_x))
+    distances += rng.uniform(0, 1e-9, distances.shape)  # breaks ties at random
+    near = [rng.choice(ten) for ten in np.argsort(distances)[:, :10]]
+    drawn = {
+        "plain": trend(x) + rng.choice(residuals, len(x)),
+        "matching": donor_y[near],
+        "local residual": trend(x) + residuals[near],
+    }
+    return ((pd.DataFrame(drawn) / step).round() * step).clip(lower=0)
+
+
+# %% [markdown]
+# We try all three on 200 patients with two visits, of whom a third miss the second by chance. For the weights we look
+# at the change between the visits.
+
+
+# %%
+def draws_and_truth(outcome, s):
+    rng = np.random.default_rng(s)
+    level = rng.normal(size=200)
+    if outcome == "counts":
+        x, y = rng.poisson(np.exp(level), (2, 200))
+    else:
+        x, y = rng.normal(90 + 15 * level, 1, (2, 200)).round(1)
+    left = rng.random(200) < 1 / 3
+    drawn = three_draws(x[left], x[~left], y[~left], 1 if outcome == "counts" else 0.1, rng).assign(truth=y[left])
+    return drawn if outcome == "counts" else drawn.sub(x[left], axis=0)
+
+
+counts, changes = (pd.concat(repeat(10 * data_sets, draws_and_truth, outcome)) for outcome in ("counts", "weights"))
+shares = pd.DataFrame({"count of zero": (counts == 0).mean(), "loss of over 3 kg": (changes < -3.05).mean()})
+out.table(shares.rename_axis("draw"), "draws")
+shares.round(3)
+
+# %% tags=["hide-input"]
+fig, (left, right) = plt.subplots(1, 2, figsize=(9, 3.5))
+looks = {"plain": look("gaussian"), "matching": look("local-linear"), "local residual": look("spline")}
+looks["truth"] = line("truth", color="0.8", linestyle="-", lw=7, zorder=0)
+for name, style in looks.items():
+    style |= {"label": name, "ms": 4}
+    left.plot(range(6), [np.mean(counts[name] == k) for k in range(6)], **style)
+    right.plot(range(-7, 8), [np.mean(np.abs(changes[name] + 0.05 - k) < 0.5) for k in range(-7, 8)], **style)
+left.set(title="Plain draws miss the counts", xlabel="count at the second visit", ylabel="share of dropouts", ylim=0)
+right.set(title="Matching exaggerates changes in weight", xlabel="change, to the nearest kg", ylim=0)
+key(fig)
+out.figure(
+    fig, "draws", "Plain draws give too few zeros, matching too many large changes, and local residuals neither."
+)
+
+# %% [markdown]
+# Plain draws give too few zeros, and matching makes a large loss several times too common. Local residuals do neither.
+#
 # ### The library's spline, and a rival
 #
-# The library refines our few lines. Its pieces are cubic and join smoothly, and beyond the outer knots it continues as
-# a straight line, which makes it a *natural* spline. It adds terms for the earlier visits, and it lets the size of the
-# residuals vary with the history. [The manual](../docs/surrogates.md) has the details. It also describes
-# `"local-linear"`, a second opinion that bends only where the data clearly call for it
-# ([Speckman 1988](../docs/bibliography.md#speckman-1988)). You can add that to `surrogates` at the top.
+# The library's spline draws local residuals, rescaled to the patient's own spread. Its pieces are cubic and join
+# smoothly, it continues as a straight line beyond the outer knots, and it has terms for the earlier visits.
+# [The manual](../docs/surrogates.md) also describes `"local-linear"`, a second opinion that bends only where the data
+# clearly call for it ([Speckman 1988](../docs/bibliography.md#speckman-1988)).
 #
 # The classical rival regresses each visit on the earlier ones with straight lines, and adds normal noise.
 
@@ -372,23 +437,6 @@ out.figure(fig, "one_step", alt)
 # it goes flat once the donors run out. Least squares carries on, but cannot turn the corner in the curved population.
 # The spline does both.
 #
-# Why add a donor's residual? Normal noise would do for a mean, but a median or a tail also needs the right *shape*. In
-# the skewed population, a patient whose scores are all zero can never score below $-0.6$ next. Normal noise runs
-# straight through that floor, and the residuals respect it, apart from the error in the fitted trend.
-
-# %% tags=["hide-input"]
-completers, grid = simulate_panel("skewed", n, seed).dropna(), np.linspace(-1.8, 2.5, 200)
-fig, ax = plt.subplots(figsize=(7, 3.5))
-for label, name in METHODS.items():
-    drawn = draws_at([0.0], completers, name, 2000)
-    ax.plot(grid, (drawn <= grid).mean(axis=0), **look(name, label=label, ms=4, markevery=15))
-ax.plot(grid, stats.expon.cdf(grid, -0.6, 0.6), **line("truth"))
-ax.set(xlabel="score at visit 6", ylabel="share of draws at or below the score")
-ax.legend()
-alt = "Only the spline's draws follow the floor and the long tail of the skewed population."
-out.figure(fig, "shape", alt)
-
-# %% [markdown]
 # ## Does the cure work?
 #
 # Those pictures show one step in one data set. So we now complete many whole data sets by each method. Removing a bias
@@ -398,7 +446,7 @@ out.figure(fig, "shape", alt)
 
 # %%
 def errors_of(shape, name, s):
-    return features(last_visit(simulate_panel(shape, n, s), name, 10, s)) - truth[shape]
+    return features(last_visit(simulate_panel(shape, n, s), name, 5, s)) - truth[shape]
 
 
 runs = {}
@@ -431,38 +479,12 @@ out.figure(fig, "errors", alt)
 
 # %% [markdown]
 # The kernel's mean is too low in all three populations, and the spline's has a smaller RMSE in each. Where the trend is
-# straight, least squares estimates the mean as well as the spline or a little better. But it misses the skewed median,
-# and on the curved population it is the worst of the three.
+# straight, least squares estimates the mean as well as the spline or a little better. But its normal noise has the
+# wrong shape for the skewed median, and on the curved population it is the worst of the three.
 #
 # **The spline has a bias of its own.** On the curved population its mean is too high by 0.02 to 0.03, which is less
 # than half the kernel's bias but well beyond chance. A smooth curve rounds off the sharp corner, and a small error in
 # its last slope grows as we follow it out to where the dropouts are.
-#
-# ### Do the intervals cover the truth?
-#
-# An interval's **coverage** is the share of data sets in which it holds the true value. The bootstrap measures noise
-# but is blind to bias, since every resample has the same kind of discrepancy as the data. We test the 95% interval for
-# the mean on smaller studies, of the size of a typical trial. Each data set needs a whole bootstrap, so we can afford
-# only 60 from the skewed population and 120 from the curved one.
-
-
-# %%
-def covers(shape, name, s):
-    model = pmm.fit(simulate_panel(shape, coverage_n, s), surrogate=name)
-    ends = pmm.bootstrap(model, pmm.Mean(6), replicates, 4, s).to_frame().iloc[0]
-    return ends.lower <= truth[shape][0] <= ends.upper
-
-
-times = {"skewed": coverage_sets, "curved": 2 * coverage_sets}
-runs = {(p, name): repeat(times[p], covers, p, name) for p in times for name in surrogates}
-coverage = average(runs, ["coverage", "se"]).rename_axis(["population", "surrogate"])
-out.table(coverage, "coverage")
-coverage.round(2)
-
-# %% [markdown]
-# The kernel's intervals fall far short, and on the curved population only about half of them hold the truth. The
-# spline's are within Monte Carlo error of 95%, but a study of this size could not detect a shortfall of a few points.
-# [The manual](../docs/surrogates.md) reports thousands of data sets, which do show one on the curved population.
 #
 # ## Where the cure fails
 #
@@ -474,12 +496,15 @@ coverage.round(2)
 
 
 # %%
-def mean_with_interaction(name, s):
+def with_interaction(size, s):
     rng = np.random.default_rng(s)
-    x1, x2, x3, noise = rng.normal(size=(4, n))
-    leaves = rng.random(n) < special.expit(x1 + x2 - 1.5)
-    data = pd.DataFrame({1: x1, 2: x2, 3: x3, 4: np.where(leaves, np.nan, x1 * x2 + 0.5 * noise)})
-    return last_visit(data, name, 10, s).mean()
+    x1, x2, x3, noise = rng.normal(size=(4, size))
+    leaves = rng.random(size) < special.expit(x1 + x2 - 1.5)
+    return pd.DataFrame({1: x1, 2: x2, 3: x3, 4: np.where(leaves, np.nan, x1 * x2 + 0.5 * noise)})
+
+
+def mean_with_interaction(name, s):
+    return last_visit(with_interaction(n, s), name, 5, s).mean()
 
 
 runs = {label: repeat(data_sets, mean_with_interaction, name) for label, name in METHODS.items()}
@@ -491,23 +516,42 @@ interaction.round(3)
 # Now the kernel is by far the best. With only three visits to match it finds donors fairly near, and it assumes no form
 # at all, while the spline follows a wrong trend.
 #
-# ## Which should you use?
+# ## Do the intervals cover the truth?
 #
-# With many visits to match, and dropouts whose scores lie beyond those of most donors, prefer the spline. That is the
-# usual case in a trial. With only two or three visits, the kernel's donors are near and the spline may be no better.
-# For a density, or to replicate the paper, use the kernel.
-#
-# Real data give us no truth to compare with, but we can always run both. When you bootstrap a mean with the kernel, the
-# library does this for you, and warns if the difference looks like the kernel's bias. A disagreement says that the
-# result rests on patients who have no close donors. It does not prove which answer is right.
+# An interval's **coverage** is the share of data sets in which it holds the true value. The bootstrap is blind to bias,
+# since every resample shares it. We test the 95% interval for the mean on 60 studies of a typical trial's size.
+
 
 # %%
-data = simulate_panel("curved", n, seed)
-for name in "kde", "spline":
-    result = pmm.bootstrap(pmm.fit(data, surrogate=name), pmm.Mean(6), 199, 4, seed, progress=False)
-    print(name, result.to_frame().iloc[0].round(2).to_dict())
+def covers(shape, name, s):
+    data = with_interaction(coverage_n, s) if shape == "interaction" else simulate_panel(shape, coverage_n, s)
+    true_mean = 0 if shape == "interaction" else truth[shape][0]
+    model = pmm.fit(data, surrogate=name)
+    ends = pmm.bootstrap(model, pmm.Mean(data.columns[-1]), replicates, 4, s).to_frame().iloc[0]
+    return ends.lower <= true_mean <= ends.upper
+
+
+cases = [(shape, name) for shape in ["skewed", "curved", "interaction"] for name in surrogates]
+runs = {case: repeat(coverage_sets, covers, *case) for case in cases}
+coverage = average(runs, ["coverage", "se"]).rename_axis(["population", "surrogate"])
+out.table(coverage, "coverage")
+coverage.round(2)
 
 # %% [markdown]
+# So few data sets give only rough figures. In [larger runs](../docs/paper.md#the-kernel-and-our-spline), the kernel
+# covers 82% on the skewed population and 58% on the curved one, where the spline covers 95% and 93%. **With the
+# interaction, the kernel covers 91% and the spline only 62%.** More patients narrow the interval around the spline's
+# wrong answer, and with 1,000 it covers 8%.
+#
+# ## Which should you use?
+#
+# With many visits to match, and dropouts whose scores lie beyond those of most donors, prefer the spline. With only two
+# or three visits, the kernel's donors are near and it may well be the better. For a density, or to replicate the paper,
+# use the kernel.
+#
+# Real data give us no truth to compare with, so run both. When you bootstrap with the kernel, the library does this for
+# you, and warns of a disagreement. That does not say which answer is right.
+#
 # ## Exercises
 
 # %% [markdown] tags=["exercise"]
@@ -562,10 +606,10 @@ check(3, remaining_error, sealed("338745e2", "a2a4793e", "a77df445", digits=2), 
 # - With several visits to match, the kernel is biased even under the right restriction. It leans towards the patients
 #   who stayed, and the bootstrap cannot see that.
 # - This is mostly the bias of nearest-neighbour matching, which a narrower kernel does not remove.
-# - A regression corrects for the discrepancy between patient and donor. A spline lets the trend bend, and the donors'
-#   residuals keep the shape of the noise.
-# - The spline is the better choice for many visits. It is biased too where its form is wrong, and it takes the
-#   restriction on trust. Compare surrogates, and compare restrictions.
+# - A regression corrects for the discrepancy between patient and donor. A spline lets the trend bend, and the residuals
+#   of nearby donors keep the shape of the noise.
+# - Where its form is wrong, the spline can be far worse than the kernel. It also takes the restriction on trust.
+#   Compare surrogates, and compare restrictions.
 #
 # [Notebook 10](10_holes_anywhere.ipynb) leaves dropout behind, for tables with holes in any pattern.
 

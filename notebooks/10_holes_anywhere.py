@@ -400,10 +400,11 @@ def make_holes(full, mechanism):
 #
 # - **Complete cases** drops every row that has a hole. Do not confuse it with the restriction CC, which keeps those
 #   rows and fills them in.
-# - **Chained equations** regresses each column on all the others, fills its holes, and goes round until nothing changes
-#   ([van Buuren 2018](../docs/bibliography.md#van-buuren-2018)). It is the usual choice under MAR. We use
-#   scikit-learn's `IterativeImputer`. Its linear regressions fill in predictions without noise, which is fine for a
-#   mean, though not for a variance or an interval.
+# - **Chained equations**, the usual choice under MAR, regresses each column on all the others in turn, and draws its
+#   holes with noise. It goes round several times for each of several imputations
+#   ([van Buuren 2018](../docs/bibliography.md#van-buuren-2018)). We use a deterministic variant, scikit-learn's
+#   `IterativeImputer`, which fills in linear predictions until they settle. That is fine for a mean, though not for a
+#   variance or an interval.
 # - **The kernel** under AC is the paper's method.
 # - **The spline** under AC has the same donors, but fits a regression to them ([notebook 9](09_smoothing_bias.ipynb)).
 
@@ -452,19 +453,22 @@ comparison.drop(columns="estimate").round(2)
 
 # %% tags=["hide-input"]
 # Draw the figure.
-fig, axes = plt.subplots(1, 3, figsize=(8.5, 2.8), sharex=True, sharey=True)
+fig, axes = plt.subplots(2, 3, figsize=(8.5, 3.6), sharex="row", sharey="row", height_ratios=[1, 3])
 looks = dict(zip(methods, ["observed", "gaussian", "kde", "spline"], strict=True))
-for ax, (mechanism, found) in zip(axes, runs.groupby("mechanism", sort=False), strict=True):
-    for place, name in enumerate(methods):
-        error = found.error[found.method == name]
-        ax.plot(error, place + np.linspace(-0.25, 0.25, len(error)), ".", ms=4, color=colour(looks[name]))
-    ax.axvline(0, **line("truth", lw=1))
-    ax.set(title=mechanism, xlabel="error of the mean waist (cm)")
-axes[0].set(yticks=range(4), yticklabels=methods, ylim=(3.5, -0.5))
+for panels, names in zip(axes, [list(methods)[:1], list(methods)[1:]], strict=True):
+    for ax, (_, found) in zip(panels, runs.groupby("mechanism", sort=False), strict=True):
+        for place, name in enumerate(names):
+            error = found.error[found.method == name]
+            ax.plot(error, place + np.linspace(-0.25, 0.25, len(error)), ".", ms=4, color=colour(looks[name]))
+        ax.axvline(0, **line("truth", lw=1))
+        ax.set(yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.5, -0.5))
+for top, bottom, mechanism in zip(*axes, runs.mechanism.unique(), strict=True):
+    top.set(title=mechanism)
+    bottom.set(xlabel="error of the mean waist (cm)")
 out.figure(fig, "comparison", "Each method's errors over repeated holes. Complete cases are far off unless MCAR holds.")
 
 # %% [markdown]
-# Each dot is one set of holes.
+# Each dot is one set of holes. The complete cases have a wider scale of their own.
 #
 # - **Under MCAR** all four methods are about unbiased. Complete cases throw away three rows in five, and have several
 #   times the error of the others.
@@ -482,10 +486,6 @@ out.figure(fig, "comparison", "Each method's errors over repeated holes. Complet
 # Nor are complete cases always this bad. For a correctly specified regression they are unbiased whenever the holes
 # depend only on the predictors, even on their missing values
 # ([Little and Rubin 2002](../docs/bibliography.md#little-and-rubin-2002)). Imputing can then do harm.
-#
-# If you believe in MAR and your relations are simple, use chained equations. The paper's method offers something else.
-# It assumes no shape for the data, it states its assumption as a choice of donors, and changing that choice gives a
-# sensitivity analysis.
 #
 # ## Exercises
 
@@ -553,11 +553,7 @@ check(3, lambda: on_logs(heavy_unknown), sealed("e378bdd3", digits=1), hint)
 #   back, at the price of an assumption that can weaken correlations.
 # - Under MAR with nearly linear relations, chained equations are more accurate than the paper's kernel.
 #
-# ## Where next?
-#
-# - [Holes in any pattern](../docs/nonmonotone.md) is the manual's page on `order` and `given`.
-# - [Notebook 9](09_smoothing_bias.ipynb) explains the kernel's bias, and builds the spline.
-# - [Notebook 5](05_theory_checks.ipynb) shows why a kernel struggles as the columns grow in number.
+# [The manual](../docs/nonmonotone.md) says more about `order` and `given`.
 
 # %% [markdown] tags=["solutions"]
 # ## Solutions

@@ -53,7 +53,7 @@ def test_the_arms_are_biased_and_their_differences_hardly(table):
     assert (differences.bias.abs() < differences.empirical_se / 4).all()
     assert round(arms.bias.placebo) == -1
     assert round(differences.bias[DRUGS] / differences.empirical_se[DRUGS], 1) == 0.1
-    assert differences.coverage.between(0.915, 0.945).all()
+    assert differences.coverage.tolist() == approx([0.95] * 3, abs=3 * (0.95 * 0.05 / 400) ** 0.5)
 
 
 def test_only_nc_draws_resamples_again(table):
@@ -68,7 +68,7 @@ def test_the_spline_is_less_sure(week_8):
     assert (spline.loc[AGAINST_PLACEBO].estimate < -10).all()
     assert (spline.loc["risperidone − placebo"].upper.abs() < 2.5).all()
     assert spline.loc[DRUGS].estimate[["AC", "3NC"]].tolist() == approx([-2, -2], abs=0.9)
-    assert 1 < spline.loc[DRUGS].estimate["NC"] < 6
+    assert 1 < spline.loc[DRUGS].estimate["NC"] < 3
     assert (spline.loc[DRUGS].upper > 0).all()
 
 

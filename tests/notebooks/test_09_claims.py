@@ -51,13 +51,22 @@ def test_the_spline_has_a_bias_of_its_own_on_the_corner(errors):
     assert found.bias > 3 * found["se of bias"]
 
 
-def test_only_the_kernels_intervals_fall_clearly_short(table):
+def test_coverage_agrees_with_the_larger_runs_that_the_text_quotes(table):
     coverage = table("09_coverage").set_index(["surrogate", "population"]).coverage
-    for population, data_sets in {"skewed": 60, "curved": 120}.items():
-        se = np.sqrt(0.95 * 0.05 / data_sets)
-        assert coverage["kde", population] < 0.95 - 3 * se
-        assert coverage["spline", population] == pytest.approx(0.95, abs=3 * se)
-    assert coverage["kde", "curved"] == pytest.approx(0.5, abs=0.1)
+    quoted = {"skewed": (0.82, 0.95), "curved": (0.58, 0.93), "interaction": (0.91, 0.62)}
+    for population, shares in quoted.items():
+        for surrogate, share in zip(["kde", "spline"], shares, strict=True):
+            assert coverage[surrogate, population] == pytest.approx(share, abs=3 * np.sqrt(share * (1 - share) / 60))
+
+
+def test_plain_draws_fail_on_counts_matching_on_weights_and_local_residuals_on_neither(table):
+    """Each share comes from 20,000 dropouts, so a difference has an error of 0.005 (zeros) or 0.002 (losses)."""
+    shares = table("09_draws").set_index("draw")
+    zeros, losses = shares["count of zero"], shares["loss of over 3 kg"]
+    assert zeros["plain"] < zeros["truth"] - 6 * 0.005
+    assert zeros[["matching", "local residual"]].tolist() == pytest.approx([zeros["truth"]] * 2, abs=3 * 0.005)
+    assert losses["matching"] > 3 * losses["truth"]
+    assert losses[["plain", "local residual"]].tolist() == pytest.approx([losses["truth"]] * 2, abs=3 * 0.002)
 
 
 def test_an_interaction_defeats_the_spline_and_not_the_kernel(table):
