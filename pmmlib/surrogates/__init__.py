@@ -1,19 +1,23 @@
 """Surrogates (section 3.1): each turns one step's donors into a distribution to draw from.
 
-`conditional.py` says what a surrogate is given and must return. A subclass of `Conditional` that has a `name` and
-stands in any file of this folder can be chosen by that name.
+`conditional.py` says what a surrogate is given and must return. Read it first, and then `kde.py`, which is the paper's
+surrogate. The three others are regressions, and `regression.py` holds what they share.
 """
 
-import importlib
-import pkgutil
-
 from pmmlib.base import arguments
-from pmmlib.surrogates.conditional import SURROGATES, Conditional
+from pmmlib.surrogates.conditional import Conditional
+from pmmlib.surrogates.gaussian import GaussianConditional
+from pmmlib.surrogates.kde import KernelConditional
+from pmmlib.surrogates.local_linear import LocalLinearConditional
+from pmmlib.surrogates.spline import SplineConditional
 
-__all__ = ["SURROGATES", "surrogate_named"]
-
-for _file in pkgutil.iter_modules(__path__):
-    importlib.import_module(f"{__name__}.{_file.name}")
+SURROGATES: dict[str, type[Conditional]] = {
+    "kde": KernelConditional,
+    "spline": SplineConditional,
+    "gaussian": GaussianConditional,
+    "local-linear": LocalLinearConditional,
+}
+"""The surrogates that a user can choose, each under its `name`."""
 
 
 def surrogate_named(name: str) -> type[Conditional]:

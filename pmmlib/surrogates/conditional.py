@@ -131,26 +131,18 @@ class ZeroWeights(Exception):
         self.cases = cases
 
 
-SURROGATES: dict[str, type["Conditional"]] = {}
-
-
 class Conditional:
     """One step's law in every replicate of a batch. Each surrogate is a subclass."""
 
-    name: ClassVar[str]  # What users call it. A subclass that sets one enters `SURROGATES`.
+    name: ClassVar[str]  # What users call it. `__init__.py` lists the surrogates by these names.
     is_product_kernel = False  # Whether it is a mixture of product kernels, whose margins are then known.
     smooths = False  # Whether it needs bandwidths.
-    has_components: ClassVar[bool]  # Whether it defines `components`.
-
-    def __init_subclass__(cls) -> None:
-        cls.has_components = cls.components is not Conditional.components
-        if "name" in vars(cls):
-            SURROGATES[cls.name] = cls
+    has_components = False  # Whether it defines `components`.
 
     @classmethod
     def for_column(cls, table: Table, j: int) -> type["Conditional"]:
-        """The law that draws column j under this surrogate. Categories are drawn by kernels."""
-        return SURROGATES["kde"] if table.levels[j] else cls
+        """The law that draws column j under this surrogate. A regression leaves categories to other laws."""
+        return cls
 
     def __init__(self, table: Table, step: Step, counts: Floats, bandwidths: Floats, tilt: float = 0.0) -> None:
         self.table, self.step, self.bandwidths, self.tilt = table, step, bandwidths, tilt

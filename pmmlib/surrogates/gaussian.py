@@ -33,6 +33,7 @@ class GaussianConditional(RegressionConditional):
     """Pick a donor pattern, then draw from its regression."""
 
     name = "gaussian"
+    has_components = True
 
     def fit(self) -> None:
         self.design = linear_design(self.step, self.table)

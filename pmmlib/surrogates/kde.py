@@ -21,6 +21,7 @@ class KernelConditional(Conditional):
     name = "kde"
     is_product_kernel = True
     smooths = True
+    has_components = True
 
     def fit(self) -> None:
         table, step, rows, bandwidths = self.table, self.step, self.rows, self.bandwidths

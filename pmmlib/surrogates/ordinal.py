@@ -157,6 +157,8 @@ def _stored_categories(table: Table, j: int) -> Floats:
 class OrdinalConditional(Conditional):
     """Draw a category with its fitted chance."""
 
+    has_components = True
+
     def fit(self) -> None:
         target = self.step.target
         rows = self.rows

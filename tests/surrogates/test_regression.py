@@ -80,3 +80,9 @@ def test_sites_that_matter_are_followed_and_one_with_no_donor_gets_the_average(s
     model = pmm.fit(pd.DataFrame({"site": pd.Categorical(site), "y": y}), surrogate=surrogate)
     drawn = np.asarray(model.sample(400))[:, 48:, 1]
     np.testing.assert_allclose(drawn.mean(axis=0), level[[0, 7, 8]], atol=4 * 0.1 / np.sqrt(6))
+
+
+def test_each_surrogate_is_listed_under_its_name_and_says_whether_it_has_components():
+    for name, surrogate in pmm.surrogates.SURROGATES.items():
+        assert surrogate.name == name
+        assert surrogate.has_components == (surrogate.components is not pmm.surrogates.Conditional.components)
