@@ -15,7 +15,7 @@ from . import rivals
 from .baselines import Array, least_squares
 from .measure import show
 from .outcomes import mean_and_error, percent
-from .panels import BUILT_IN, SHAPES, TARGETS, panel, targets, truth
+from .panels import BUILT_IN, PANELS, SHAPES, TARGETS, panel, targets, truth
 
 SEED = 2611  # Not one that the tests use, nor one on which a surrogate's constants were chosen.
 
@@ -52,8 +52,9 @@ def error(shape: str, n: int, options: Any) -> pd.DataFrame:
 
 
 def _intervals(shape: str, n: int, surrogate: str, replicates: int, mean_only: bool, seed: int) -> Array:
-    model = pmm.fit(panel(shape, n, seed), surrogate=surrogate)
-    functional = pmm.Mean(6) if mean_only else lambda frame: targets(frame.to_numpy()[:, -1])
+    data = panel(shape, n, seed)
+    model = pmm.fit(data, surrogate=surrogate)
+    functional = pmm.Mean(data.columns[-1]) if mean_only else lambda frame: targets(frame.to_numpy()[:, -1])
     boot = pmm.bootstrap(model, functional, replicates, 10 if mean_only else 20, seed, n_jobs=1)
     return boot.to_frame()[["estimate", "lower", "upper"]].to_numpy().T
 
@@ -89,8 +90,7 @@ def main() -> None:
     parser.add_argument("--n-jobs", type=int, default=-1)
     options = parser.parse_args()
     warnings.simplefilter("ignore", pmm.DataWarning)
-    others = [shape for shape in SHAPES if shape not in BUILT_IN]
-    shapes = [one for shape in options.shapes for one in (others if shape == "others" else [shape])]
+    shapes = [shape for name in options.shapes for shape in (PANELS if name == "others" else [name])]
     for title, part in map(PARTS.__getitem__, options.parts):
         for n in options.n:
             for shape in shapes:

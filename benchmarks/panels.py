@@ -1,6 +1,7 @@
-"""Panels of six visits in which AC is right, to try the surrogates on shapes that they were not built around.
+"""Panels in which AC is right, to try the surrogates on shapes that they were not built around.
 
-The first three are those of `datasets.simulate_panel`. In all, the targets belong to the last column.
+The first three are those of `datasets.simulate_panel`. All have six visits but the early interaction, which has four.
+The targets belong to the last column.
 """
 
 from collections.abc import Callable
@@ -47,13 +48,25 @@ PANELS = {
         lambda p, e: 0.5 * p.x + 0.6 * np.abs(p.w) - 0.5 + 0.6 * e, lambda p: 0.5 * p.x + 0.7 * p.w - 2.2
     ),
 }
-SHAPES = (*BUILT_IN, *PANELS)
+EARLY_INTERACTION = "early interaction"
+SHAPES = (*BUILT_IN, *PANELS, EARLY_INTERACTION)
+
+
+def _early_interaction(n: int, seed: int, dropout: bool) -> pd.DataFrame:
+    """The spline's worst case, from notebook 09: it has no term for the product of the first two visits."""
+    rng = np.random.default_rng(seed)
+    first, second, third, noise = rng.normal(size=(4, n))
+    last = first * second + 0.5 * noise
+    leaves = rng.random(n) < expit(first + second - 1.5)
+    return pd.DataFrame({1: first, 2: second, 3: third, 4: np.where(leaves & dropout, np.nan, last)})
 
 
 def panel(shape: str, n: int, seed: int, dropout: bool = True) -> pd.DataFrame:
-    """`n` patients in the columns 1 to 6. Without `dropout` the same patients come back complete."""
+    """`n` patients in columns numbered from 1. Without `dropout` the same patients come back complete."""
     if shape in BUILT_IN:
         return simulate_panel(shape, n, seed, dropout=dropout)
+    if shape == EARLY_INTERACTION:
+        return _early_interaction(n, seed, dropout)
     rng, (visit, leaving) = np.random.default_rng(seed), PANELS[shape]
     x, left = rng.standard_normal((n, 6)), np.zeros((n, 6), bool)
     for s in range(1, 6):
@@ -70,4 +83,4 @@ def targets(last: Array) -> Array:
 @cache
 def truth(shape: str) -> Array:
     """From four million patients with nothing hidden, so good to about 0.0006."""
-    return targets(np.concatenate([panel(shape, 10**6, 10**9 + s, dropout=False)[6] for s in range(4)]))
+    return targets(np.concatenate([panel(shape, 10**6, 10**9 + s, dropout=False).iloc[:, -1] for s in range(4)]))

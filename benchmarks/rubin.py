@@ -13,7 +13,7 @@ from scipy.special import expit, stdtrit
 import pmmlib as pmm
 from pmmlib.base.arrays import Floats
 
-from .measure import show
+from .measure import SURROGATES, show
 
 ROWS, VISITS, IMPUTATIONS = 200, 4, 20
 
@@ -57,10 +57,11 @@ def covers(surrogate: str, seed: int) -> dict[str, bool]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data-sets", type=int, default=1000)
+    parser.add_argument("--surrogates", nargs="+", default=["spline", "kde"], choices=SURROGATES)
     options = parser.parse_args()
     warnings.simplefilter("ignore", pmm.DataWarning)
     rows = []
-    for surrogate in ("spline", "kde"):
+    for surrogate in options.surrogates:
         found = 100 * pd.DataFrame([covers(surrogate, seed) for seed in range(options.data_sets)], dtype=float)
         found["imputations less bootstrap"] = found["imputations"] - found["bootstrap"]
         rows.append({"surrogate": surrogate} | {name: f"{x.mean():.1f} ± {x.sem():.1f}" for name, x in found.items()})
