@@ -14,7 +14,7 @@ keeps their own level. Beyond the donors' predictions, the regression still extr
 
 A tilt t weighs the donors of a pool by exp(t times their residual). A small pool cannot follow a strong tilt, since its
 most extreme donor soon has all the weight. So the pools take as much of the tilt as their size allows, and the rest
-moves m(x) by as much as it moves the regression's mean.
+moves the draws by as much as it moves the regression's mean.
 """
 
 from functools import cached_property
@@ -24,6 +24,7 @@ import numpy as np
 from pmmlib.base.arrays import Floats, Ints
 from pmmlib.base.column_scale import ColumnScale
 from pmmlib.compiled.pools import Donors, Limits, Pools, build_pools, draw_local_residuals
+from pmmlib.compiled.streams import uniforms
 from pmmlib.surrogates.conditional import Conditional, History, Purpose
 from pmmlib.surrogates.location_scale import LocationScale
 from pmmlib.surrogates.pool_size import TIE, one_pool_will_do, small_pools
@@ -118,10 +119,10 @@ class LocalResiduals(Conditional):
         return self.regression.with_tilt(self.tilt)
 
     @cached_property
-    def tilted_like_pools(self) -> RegressionConditional:
-        """The regression under as much of the tilt as moves the mean of the pools' errors."""
+    def partly_tilted(self) -> RegressionConditional:
+        """The regression under the part of the tilt that the pools follow."""
         _, followed = self.size_and_tilt
-        return self.regression.with_tilt(0.0 if self.has_one_pool else followed)
+        return self.regression.with_tilt(followed)
 
     @cached_property
     def limits(self) -> Limits:
@@ -134,16 +135,44 @@ class LocalResiduals(Conditional):
         if out is None and self.mean_is_predicted:
             return self.scale.within_declared_bounds(self.tilted.mean(history))
 
-        means, spreads = self.regression.mean_and_spread(history)
-        centres = means
-        if self.tilt:
-            untilted_means = means
-            means = self.tilted.mean(history)
-            centres = untilted_means + (means - self.tilted_like_pools.mean(history))
+        untilted_means, spreads = self.regression.mean_and_spread(history)
+        means = self.tilted.mean(history) if self.tilt else untilted_means
+        # One pool's errors are centred. Those of small pools have the tilt's effect in them already.
+        centres = means if self.has_one_pool else untilted_means
 
         draws = np.empty(history.shape) if out is None else out
         keys = history.stream(self.step.target, Purpose.DONOR)
         donors = self.pooled_donors
         draw_local_residuals(donors, self.pools, self.limits, centres, spreads, history.replicate, keys, draws)
+        _, followed = self.size_and_tilt
+        if followed != self.tilt:
+            rest_of_tilt = means - self.partly_tilted.mean(history)
+            self._move(draws, self._mean_of_draws(centres, history), rest_of_tilt, history)
         self.scale.match_stored_values(draws)
         return self.scale.within_declared_bounds(means) if self.mean_is_predicted else draws
+
+    def _mean_of_draws(self, predictions: Floats, history: History) -> Floats:
+        """The predictions plus the mean residual of the pools around them, which a tilt has moved from zero."""
+        pools = self.pools
+        means = predictions.copy()
+        for b in np.unique(history.replicate):
+            starts = pools.starts[pools.first[b] : pools.first[b + 1] + 1]
+            members = pools.member[starts[0] : starts[-1]]
+            weights = self.weights[b, members]
+            totals = np.add.reduceat([weights * self.values[members], weights], starts[:-1] - starts[0], axis=1)
+            pool_predictions = pools.prediction[pools.first[b] : pools.first[b + 1]]
+            cases = slice(*np.searchsorted(history.replicate, [b, b + 1]))
+            means[cases] += np.interp(predictions[cases], pool_predictions, totals[0] / totals[1] - pool_predictions)
+        return means
+
+    def _move(self, draws: Floats, means: Floats, shifts: Floats, history: History) -> None:
+        """Move draws so that their `means` move by the `shifts`, and they still lie on the scale."""
+        possible = self.scale.possible
+        # A shift towards a bound would be lost on the draws that lie there. So each goes the same share of its way.
+        bounds = np.where(shifts > 0, possible.high, possible.low)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            share_of_way = np.minimum(np.abs(shifts / (bounds - means)), 1)
+            moves = np.where(np.isfinite(bounds) & (shifts != 0), share_of_way * (bounds - draws), shifts)
+        chances = uniforms(history.stream(self.step.target, Purpose.NOISE), draws.shape[1])
+        moved = possible.place(draws + moves, chances)
+        draws[:] = np.where(moved <= possible.low, self.scale.lowest, moved)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import special, stats
 from trials_in_tests import analyse, said
 
 import pmmlib as pmm
@@ -161,3 +161,21 @@ def test_a_strong_tilt_of_untied_values_is_warned_of():
     for tilt, warns in (0.02, False), (1.0, True):
         effects = analyse(two_arms(full, seen), visits=[0, 1], surrogate="spline", tilt={"drug": tilt})
         assert ("in effect, so its full effect may be missed" in said(effects)) == warns
+
+
+@pytest.mark.parametrize("surrogate", ["spline", "gaussian"])
+def test_rounding_to_ratings_does_not_undo_the_part_of_a_tilt_that_small_pools_cannot_follow(surrogate):
+    """Independent ratings from 0 to 4 with chances p have the chances p exp(tilt x rating) under a tilt."""
+    chances, ratings = stats.binom.pmf(range(5), 4, 0.3), np.arange(5)
+
+    def tilted_mean(seed):
+        rng = np.random.default_rng(seed)
+        data = np.c_[rng.normal(size=200), rng.choice(ratings, 200, p=chances)]
+        data[:50, 1] = np.nan
+        model = pmm.fit(data, surrogate=surrogate, bounds=(0, 4), step=1, tilt=1.0)
+        return np.asarray(model.sample(20, seed))[:, :50, 1].mean()
+
+    means = [tilted_mean(seed) for seed in range(40)]
+    assert np.mean(means) == pytest.approx(
+        special.softmax(np.log(chances) + ratings) @ ratings, abs=4 * stats.sem(means)
+    )
