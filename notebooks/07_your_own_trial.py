@@ -11,7 +11,7 @@
 # 5. state a conclusion, and export the completed data for any further analysis.
 #
 # A short second example then deals with patients who skip a visit and come back. You need only the
-# [tour](00_tour.ipynb) to follow along, and the [glossary](../docs/notation.md) explains every term.
+# [tour](00_tour.ipynb) to follow along, and the [glossary](../docs/notation.md) collects the technical terms.
 #
 # Our example is **Beat the Blues** ([Proudfoot et al., 2003](../docs/bibliography.md#proudfoot-et-al-2003)). It
 # assigned 100 patients with depression, at random, to one of two **arms**. One arm had therapy from a computer program
