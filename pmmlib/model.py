@@ -31,6 +31,7 @@ from pmmlib.sampling.distribution import Points
 from pmmlib.sampling.functionals import FunctionalLike, Proportion, Quantile, Stacked, Streamed, bind, describe
 from pmmlib.sampling.imputations import impute
 from pmmlib.sampling.montecarlo import Estimator, observed_batch, stack
+from pmmlib.sampling.resampler import Resampler
 from pmmlib.sampling.sampler import Sampler
 from pmmlib.sampling.scale_notes import (
     delta_notes,
@@ -512,7 +513,7 @@ class Model(Result):
         return title, pd.DataFrame(columns, table.columns.tolist())
 
 
-def resampler_for(model: Model, seed: int, weights: str, cluster: ArrayLike | None) -> resampling.Resampler:
+def resampler_for(model: Model, seed: int, weights: str, cluster: ArrayLike | None) -> Resampler:
     """A resampler of a model's rows, or of its clusters."""
     if not isinstance(model, Model):
         raise InputError(f"The bootstrap takes a model, not a {type(model).__name__}. Call pmmlib.fit(data) first.")
@@ -525,7 +526,7 @@ def resampler_for(model: Model, seed: int, weights: str, cluster: ArrayLike | No
             cause = f" must hold one label for each of the {len(index):,} rows."
             raise InputError(Argument("cluster"), cause, cure if np.ndim(cluster) == 0 else "")
         cluster = pd.Series(np.asarray(cluster, object), index)
-    return resampling.Resampler.of([model.sampler.plan.arm], seed, weights, cluster)
+    return Resampler.of([model.sampler.plan.arm], seed, weights, cluster)
 
 
 def _shaped(values: Floats, single: bool) -> float | Floats:

@@ -11,7 +11,7 @@ _INTO_FOLDERS = {
     "donors": ["orders"],
     "files": ["reading"],
     "inference": ["intervals"],
-    "sampling": ["completed", "distribution", "functionals", "montecarlo", "resampling"],
+    "sampling": ["completed", "distribution", "functionals", "montecarlo"],
     "surrogates": ["bandwidths", "conditional", "gaussian", "kde", "kernels", "local_linear"],
     "trials": ["tipping"],
 }
@@ -28,6 +28,7 @@ _SPLIT = {
     "plan": ["donors.plan", "donors.steps", "base.patterns"],
     "plots": ["trials.plots", "diagnostics"],
     "report": ["cli.report", "cli.tables", "cli.folder", "cli.patterns"],
+    "resampling": ["sampling.resampling", "sampling.resampler"],
     "restrictions": ["donors.restrictions", "trials.strategies"],
     "sampler": ["sampling.sampler", "sampling.blocks", "trials.departures"],
     "scan": ["compiled.scan", "compiled.weights"],

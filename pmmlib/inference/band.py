@@ -14,7 +14,7 @@ from pmmlib.inference import intervals
 from pmmlib.model import Model, resampler_for
 from pmmlib.sampling import distribution, resampling
 from pmmlib.sampling.functionals import quantile
-from pmmlib.sampling.resampling import Weights
+from pmmlib.sampling.resampler import Weights
 from pmmlib.surrogates.conditional import Batch
 
 

@@ -18,7 +18,7 @@ from pmmlib.sampling import resampling
 from pmmlib.sampling.clusters import NO_CORRECTION, Correction
 from pmmlib.sampling.functionals import FunctionalLike, Mean, Stacked
 from pmmlib.sampling.montecarlo import Estimator
-from pmmlib.sampling.resampling import Resampler, Weights
+from pmmlib.sampling.resampler import Resampler, Weights
 from pmmlib.surrogates.conditional import Batch, Conditional
 
 

@@ -32,7 +32,8 @@ from pmmlib.donors.steps import Step
 from pmmlib.inference import intervals
 from pmmlib.sampling import resampling
 from pmmlib.sampling.clusters import Correction
-from pmmlib.sampling.resampling import Resampler, Statistic
+from pmmlib.sampling.resampler import Resampler
+from pmmlib.sampling.resampling import Statistic
 from pmmlib.sampling.sampler import Sampler
 from pmmlib.sampling.scale_notes import extrapolation_notes
 from pmmlib.sampling.surrogate_notes import drawn_by_kernel

@@ -10,10 +10,12 @@ from pmmlib.compiled.streams import spawn
 from pmmlib.donors.steps import PatternPlan
 from pmmlib.surrogates.conditional import Batch
 
-# The most of each in one block.
 MAX_DRAWS = 256
+"""The most draws in a block, so that the work on one case stays in the processor's cache."""
 MAX_VALUES = 2**20
+"""The most numbers in a block, which then takes 8 MB."""
 MAX_WEIGHTS = 2**27
+"""The most kernel weights in a block. They take a fraction of a second, and Ctrl-C has to wait for them."""
 
 
 class Cases(NamedTuple):
@@ -27,21 +29,23 @@ class Cases(NamedTuple):
     @classmethod
     def of(cls, batch: Batch, rows: Ints) -> "Cases":
         """The cases among `rows`. Under Bayesian weights each row is one case."""
-        counts = batch.counts.take(rows, axis=1).ravel()
+        counts = batch.counts.take(rows, axis=1).ravel()  # Its cells are the pairs of a replicate and a row.
         if batch.integer_counts:
-            times = counts.astype(np.int64)
-            at = np.repeat(np.arange(len(counts)), times)
-            first_copy = np.cumsum(times) - times
-            copy, weight = np.arange(len(at)) - first_copy[at], np.ones(len(at))
+            copies = counts.astype(np.int64)
+            cell = np.repeat(np.arange(len(counts)), copies)
+            first_case = np.cumsum(copies) - copies
+            copy = np.arange(len(cell)) - first_case[cell]
+            weight = np.ones(len(cell))
         else:
-            at = np.flatnonzero(counts)
-            copy, weight = np.zeros_like(at), counts[at]
-        replicate, place = np.divmod(at, len(rows))
+            cell = np.flatnonzero(counts)
+            copy = np.zeros_like(cell)
+            weight = counts[cell]
+        replicate, place = np.divmod(cell, len(rows))
         return cls(replicate, rows[place], copy, weight)
 
-    def part(self, some: slice) -> "Cases":
+    def sliced(self, chosen: slice) -> "Cases":
         """Some of the cases."""
-        return Cases(self.replicate[some], self.rows[some], self.copy[some], self.weight[some])
+        return Cases(self.replicate[chosen], self.rows[chosen], self.copy[chosen], self.weight[chosen])
 
     def starts(self) -> Ints:
         """The place of each replicate's first case."""
@@ -64,12 +68,13 @@ class Block(NamedTuple):
 
 def pieces(pattern_plan: PatternPlan, cases: Cases, draws: int, work: int) -> Iterator[tuple[Cases, range]]:
     """The cases and draws of each block. `work` is about how many weights one completion of one case costs."""
-    missing = int((~pattern_plan.pattern).sum())
-    width = even_block_size(draws, at_most=MAX_DRAWS) if missing else draws
-    values_of_a_case = len(pattern_plan.pattern) + missing * width
-    weights_of_a_case = max(work * width, 1)
-    most_cases = max(min(MAX_VALUES // values_of_a_case, MAX_WEIGHTS // weights_of_a_case), 1)
-    size = even_block_size(len(cases.rows), at_most=most_cases)
-    for start in range(0, len(cases.rows), size):
-        for first in range(0, draws, width):
-            yield cases.part(slice(start, start + size)), range(first, min(first + width, draws))
+    missing_columns = int((~pattern_plan.pattern).sum())
+    block_draws = even_block_size(draws, at_most=MAX_DRAWS) if missing_columns else draws
+    values_per_case = len(pattern_plan.pattern) + missing_columns * block_draws
+    weights_per_case = max(work * block_draws, 1)
+    most_cases = max(min(MAX_VALUES // values_per_case, MAX_WEIGHTS // weights_per_case), 1)
+    block_cases = even_block_size(len(cases.rows), at_most=most_cases)
+    for first_case in range(0, len(cases.rows), block_cases):
+        chosen = cases.sliced(slice(first_case, first_case + block_cases))
+        for first_draw in range(0, draws, block_draws):
+            yield chosen, range(first_draw, min(first_draw + block_draws, draws))

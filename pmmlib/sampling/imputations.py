@@ -5,7 +5,7 @@ imputation fits the model to a new bootstrap resample, and completes the origina
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,24 +13,14 @@ from pmmlib.base import limits
 from pmmlib.base.arrays import Floats
 from pmmlib.compiled.streams import root
 from pmmlib.donors.plan import Plan
-from pmmlib.donors.steps import Step
 from pmmlib.sampling.montecarlo import stack
-from pmmlib.sampling.resampling import Replicates, Resampler, StatisticOf, replicate
-from pmmlib.sampling.sampler import Law, Sampler, ZeroWeightsError
+from pmmlib.sampling.resampler import Resampler
+from pmmlib.sampling.resampling import Replicates, StatisticOf, replicate
+from pmmlib.sampling.sampler import Sampler, ZeroWeightsError
 from pmmlib.surrogates.conditional import Batch
 
 SamplersFor = Callable[[Batch], list[Sampler]]
 """From a batch of resamples to a sampler for each arm."""
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _FromResample(Sampler):
-    """A sampler whose conditional distributions are fitted to `donors`, whichever rows it completes."""
-
-    donors: Batch
-
-    def _fit(self, surrogate: type[Law], step: Step, batch: Batch, tilt: float) -> Law:
-        return super()._fit(surrogate, step, self.donors, tilt)
 
 
 def _check_donors(plans: list[Plan], batch: Batch) -> None:
@@ -55,7 +45,7 @@ def impute(
         _check_donors(plans, batch)
         everyone, completed = Batch(np.ones_like(batch.counts), batch.keys), np.empty((len(batch.keys), *values.shape))
         for sampler in samplers_for(batch):
-            own = _FromResample(**vars(sampler), donors=batch)
+            own = replace(sampler, donor_batch=batch)
             completed[:, sampler.plan.arm.rows] = [rows[..., 0].T for rows in stack(own, everyone, 1)]
         return completed
 

@@ -1,37 +1,38 @@
-"""Bootstrap replicates (section 4): resample patients within arm, redraw what has no donors, evaluate.
+"""Bootstrap replicates (section 4): evaluate statistics on many resamples, and redraw those that have no donors.
 
-A resample is never built as a table. It is a row of counts, which say how often it holds each row of the data.
+`replicate` cuts the replicates into tasks. Each task is a `Batch` of resamples from `resampler.py`, and a statistic is
+evaluated on a whole batch at once.
 """
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cache
-from typing import Any, Literal, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
-import pandas as pd
 
 from pmmlib.base import parallel
-from pmmlib.base.arrays import Bools, Floats, Ints, Keys
-from pmmlib.base.errors import Argument, InputError, NoDonorsError, Note
+from pmmlib.base.arrays import Bools, Floats, Ints
+from pmmlib.base.errors import Argument, NoDonorsError, Note
 from pmmlib.base.patterns import Arm
-from pmmlib.compiled.streams import root, spawn, uniforms
 from pmmlib.donors.plan import Plan
-from pmmlib.sampling.clusters import FEW_CLUSTERS, NO_CORRECTION, Correction, correction_for, fewest_clusters
+from pmmlib.donors.steps import Step
+from pmmlib.sampling.resampler import Resampler
 from pmmlib.sampling.sampler import ZeroWeightsError
 from pmmlib.surrogates.conditional import Batch
 
 Output = TypeVar("Output")
-Weights = Literal["multinomial", "bayesian"]
+TASK_VALUES = 2**21
+"""One task holds at most about so many numbers in an array, which bounds the memory that each thread needs."""
+TASK_REPLICATES = 250
+"""Larger tasks would spend less time in Python, but 1,000 replicates would then keep fewer than four cores busy."""
 MANY_REDRAWS = 0.2
-"""Warn when more than this share of the resamples had to be redrawn."""
+"""Above this share of redrawn resamples, those that are kept no longer stand for the bootstrap's distribution."""
+HOPELESS_REDRAWS = 20
+"""With so many redraws for each replicate, over 95% of the resamples lack donors, and the search stops."""
+SPARE_REDRAWS = 200
+"""These are allowed besides, so that a task of few replicates does not stop by bad luck."""
 _BAYESIAN = Argument("weights", "bayesian")
-_BAYESIAN_CAVEAT = Note(
-    "Bayesian weights never remove a donor, so the intervals tend to be too narrow, most of all with few patients. "
-    "Use them only as a check on the ordinary bootstrap."
-)
-_COUNTS, _INNER = 2**62, 2**61  # Labels of random streams that no row uses.
-_TASK_VALUES, _TASK_REPLICATES = 2**21, 250  # One task holds at most about so many numbers, and so many replicates.
 
 
 class Statistic(Protocol):
@@ -65,178 +66,6 @@ class Replicates(NamedTuple):
     redrawn: Ints
 
 
-class Stratum(NamedTuple):
-    """Rows that are resampled together. `unit` numbers their patients or clusters, and `pool` is drawn from."""
-
-    name: Hashable
-    rows: Ints
-    unit: Ints
-    pool: Ints
-
-
-@dataclass(frozen=True, eq=False)
-class Resampler:
-    """Makes replicate b's counts from the seed and b alone."""
-
-    strata: list[Stratum]
-    key: Keys
-    integer_counts: bool  # Whether the counts are whole numbers. Bayesian weights are not.
-    cluster_sizes: Floats | None = None  # Each arm's rows in each cluster, as (arms, clusters).
-
-    @classmethod
-    def of(cls, arms: Sequence[Arm], seed: int, weights: str, cluster: pd.Series | None = None) -> "Resampler":
-        """Resample within each arm, or across them if some cluster spans arms."""
-        if not (isinstance(weights, str) and weights in ("multinomial", "bayesian")):
-            shown = repr(weights) if isinstance(weights, str) else f"of type {type(weights).__name__}"
-            raise InputError(
-                f"Unknown weights {shown}. Survey weights are not supported: ",
-                Argument("weights"),
-                " says how the bootstrap resamples, and is 'multinomial' or 'bayesian'.",
-            )
-        all_rows = np.arange(sum(len(arm.rows) for arm in arms))
-        units = all_rows if cluster is None else pd.factorize(cluster)[0]
-        if cluster is not None and (units < 0).any():
-            raise InputError(f"Row {cluster.index[units < 0].tolist()[0]!r} has no cluster. Give every row one.")
-
-        def stratum(name: Hashable, rows: Ints) -> Stratum:
-            distinct, unit = np.unique(units[rows], return_inverse=True)
-            if len(distinct) < 2:
-                what = ("row" if cluster is None else "cluster") + ("" if name is None else f" in {name!r}")
-                raise InputError(f"There is only one {what}, and the bootstrap needs several to resample.")
-            return Stratum(name, rows, unit, np.arange(len(distinct)))
-
-        sizes = None
-        if cluster is not None:
-            sizes = np.array([np.bincount(units[arm.rows], minlength=units.max() + 1) for arm in arms], float)
-        spans_arms = sizes is not None and (np.count_nonzero(sizes, axis=0) > 1).any()
-        strata = [stratum("all arms", all_rows)] if spans_arms else [stratum(arm.name, arm.rows) for arm in arms]
-        return cls(strata, root(seed), weights == "multinomial", sizes)
-
-    @property
-    def clusters(self) -> int | None:
-        """The number of clusters, if there are any."""
-        return None if self.cluster_sizes is None else self.cluster_sizes.shape[1]
-
-    def correction(self, *arms: int) -> Correction:
-        """The correction for few clusters of one arm's value, or of the contrast of two. Arms go by their places."""
-        if self.cluster_sizes is None:
-            return NO_CORRECTION
-        sizes = self.cluster_sizes[list(arms)] if arms else self.cluster_sizes
-        return correction_for(sizes, bayesian=not self.integer_counts)
-
-    def caveats(self) -> list[Note]:
-        """What a result's reader must know about these weights and clusters."""
-        notes = [] if self.integer_counts else [_BAYESIAN_CAVEAT]
-        if self.cluster_sizes is None:
-            return notes
-        one_arm = len(self.cluster_sizes) == 1
-        how = "" if one_arm else " within arms" if len(self.strata) > 1 else " across arms, which some of them span"
-        corrected = "Standard errors, intervals and p-values are corrected for their number and sizes."
-        notes.append(Note(f"{self.clusters:,} clusters were resampled{how}. {corrected}"))
-        if (fewest := fewest_clusters(self.cluster_sizes)) < FEW_CLUSTERS:
-            text = (
-                f"Too few clusters: only {fewest}{'' if one_arm else ' in an arm'}. With fewer than {FEW_CLUSTERS}, "
-                "the intervals are very wide and may still miss too often. To speak of these clusters alone, and not "
-                "of others like them, leave out "
-            )
-            notes.append(Note(text, Argument("cluster", ...), ".", warns=True, summary="too few clusters"))
-        return notes
-
-    def within(self, batch: Batch, b: int) -> "Resampler":
-        """A resampler of one replicate, for the nested bootstrap."""
-        strata = []
-        for stratum in self.strata:
-            times = np.zeros(len(stratum.pool), np.int64)
-            times[stratum.unit] = batch.counts[b, stratum.rows]
-            strata.append(stratum._replace(pool=np.repeat(stratum.pool, times)))
-        return replace(self, strata=strata, key=spawn(batch.keys[b : b + 1], _INNER))
-
-    def counts(self, keys: Keys, attempts: Ints) -> Floats:
-        """How often each replicate holds each row, at these attempts (replicates, strata)."""
-        counts = np.empty((len(keys), sum(len(stratum.rows) for stratum in self.strata)))
-        for s, stratum in enumerate(self.strata):
-            size = len(stratum.pool)
-            uniform = uniforms(spawn(spawn(keys, _COUNTS + s), attempts[:, s]), size)
-            if self.integer_counts:
-                weights = _tally(stratum.pool[(uniform * size).astype(np.int64)])
-            else:  # Rubin's (1981) Bayesian bootstrap: Dirichlet weights with mean one.
-                weights = np.log(uniform) / np.log(uniform).mean(axis=1, keepdims=True)
-            counts[:, stratum.rows] = weights[:, stratum.unit]
-        return counts
-
-    def _stratum_of(self, arm: Arm) -> int:
-        """The place of the stratum that holds an arm."""
-        return [stratum.name for stratum in self.strata].index(arm.name) if len(self.strata) > 1 else 0
-
-    def _lacking(self, plans: list[Plan], counts: Floats) -> Bools:
-        """Where a replicate has somebody to impute and no donor, or an empty arm, as (replicates, strata)."""
-        lacking = np.zeros((len(counts), len(self.strata)), bool)
-        patterns_in = cache(lambda arm: arm.totals(counts) > 0)  # Which of an arm's patterns each replicate holds.
-        for plan in plans:
-            lacking[:, self._stratum_of(plan.arm)] |= ~patterns_in(plan.arm).any(axis=1)
-            for pattern_plan in plan.pattern_plans:
-                for step in pattern_plan.steps():
-                    no_donor = ~patterns_in(step.arm)[:, step.patterns].any(axis=1)
-                    if no_donor.any():
-                        needs_one = counts[:, pattern_plan.rows].any(axis=1)
-                        lacking[:, self._stratum_of(step.arm)] |= no_donor & needs_one
-        return lacking
-
-    def evaluate(self, statistic: Statistic, numbers: range, batches: dict[bytes, Batch]) -> Replicates:
-        """The statistic in the replicates with these numbers. A stratum that lacks donors is drawn again.
-
-        `batches` holds those on which other statistics were evaluated, by their attempts, with their caches.
-        """
-        keys = spawn(self.key, np.array(numbers) + 1)
-        attempts = np.zeros((len(keys), len(self.strata)), np.int64)
-        counts, unchecked = self.counts(keys, attempts), np.arange(len(keys))
-        while True:
-            lacking = self._lacking(statistic.plans, counts[unchecked])
-            if lacking.any():
-                attempts[unchecked] += lacking
-                unchecked = unchecked[lacking.any(axis=1)]
-            else:
-                batch = batches.setdefault(attempts.tobytes(), Batch(counts.copy(), keys, self.integer_counts))
-                try:
-                    return Replicates(statistic(batch), attempts.sum(axis=0))
-                except ZeroWeightsError as error:  # There are donors, but all have weight zero.
-                    unchecked = error.replicates
-                    attempts[unchecked] += 1
-            self._stop_if_hopeless(attempts)
-            counts[unchecked] = self.counts(keys[unchecked], attempts[unchecked])
-
-    def _stop_if_hopeless(self, attempts: Ints) -> None:
-        """Give up when a stratum needs over 20 tries for each replicate, with some slack for small batches."""
-        redrawn = attempts.sum(axis=0)
-        if redrawn.max() > 20 * len(attempts) + 200:
-            name = self.strata[redrawn.argmax()].name
-            raise NoDonorsError(
-                f"Nearly every resample{'' if name is None else f' of {name!r}'} loses all donors of some step, so "
-                "redrawing is hopeless. Use ",
-                _BAYESIAN,
-                ", which loses no donor, or a wider restriction.",
-            )
-
-
-def _tally(picks: Ints) -> Floats:
-    """How often each row of `picks` (replicates, size) holds each of the numbers 0 to size - 1."""
-    replicates, size = picks.shape
-    own_bins = picks + size * np.arange(replicates)[:, None]  # So that one call counts for all the replicates.
-    return np.bincount(own_bins.ravel(), minlength=picks.size).reshape(picks.shape).astype(float)
-
-
-def _run(resampler: Resampler, statistics: Sequence[Statistic], numbers: range) -> list[Replicates]:
-    batches: dict[bytes, Batch] = {}
-    return [resampler.evaluate(statistic, numbers, batches) for statistic in statistics]
-
-
-def _replicates_per_task(statistic: Statistic) -> int:
-    """As many as fit in memory at once. It depends on the problem alone, so the threads cannot change a result."""
-    incomplete_rows = sum(len(pattern_plan.rows) for plan in statistic.plans for pattern_plan in plan.incomplete())
-    load = max(incomplete_rows * statistic.draws, statistic.plans[0].table.values.size, statistic.stored // 2)
-    return min(max(_TASK_VALUES // load, 1), _TASK_REPLICATES)
-
-
 def replicate(
     resampler: Resampler, statistics: Sequence[Statistic], replicates: int, n_jobs: int, progress: bool | None
 ) -> list[Replicates]:
@@ -257,7 +86,7 @@ def replicate_beside(
 
     def run_task(numbers: range | None) -> Any:
         if numbers is not None:
-            return _run(resampler, statistics, numbers)
+            return _evaluate_all(resampler, statistics, numbers)
         return other_work() if other_work else None
 
     size = min(map(_replicates_per_task, statistics))
@@ -274,13 +103,93 @@ def replicate_beside(
     return results, other_result
 
 
+def _replicates_per_task(statistic: Statistic) -> int:
+    """As many as fit in memory at once. It depends on the problem alone, so the threads cannot change a result."""
+    incomplete_rows = sum(len(pattern_plan.rows) for plan in statistic.plans for pattern_plan in plan.incomplete())
+    table_size = statistic.plans[0].table.values.size
+    values_per_replicate = max(incomplete_rows * statistic.draws, table_size, statistic.stored // 2)
+    return min(max(TASK_VALUES // values_per_replicate, 1), TASK_REPLICATES)
+
+
+def _evaluate_all(resampler: Resampler, statistics: Sequence[Statistic], numbers: range) -> list[Replicates]:
+    """Each statistic in the replicates with these numbers."""
+    keys = resampler.keys(numbers)
+    no_attempts = np.zeros((len(keys), len(resampler.strata)), np.int64)
+    first_batch = Batch(resampler.counts(keys, no_attempts), keys, resampler.integer_counts)
+    batches = {no_attempts.tobytes(): first_batch}
+    return [_evaluate(resampler, statistic, first_batch, batches) for statistic in statistics]
+
+
+def _evaluate(resampler: Resampler, statistic: Statistic, first: Batch, batches: dict[bytes, Batch]) -> Replicates:
+    """The statistic on a batch, after each stratum that lacks donors has been drawn again.
+
+    `batches` holds those met so far, by their redraws. Statistics that need the same redraws share a batch's caches.
+    """
+    keys = first.keys
+    counts = first.counts.copy()
+    attempts = np.zeros((len(keys), len(resampler.strata)), np.int64)
+    unchecked = np.arange(len(keys))
+    while True:
+        lacking = _lacking_donors(resampler, statistic.plans, counts[unchecked])
+        if lacking.any():
+            attempts[unchecked] += lacking
+            unchecked = unchecked[lacking.any(axis=1)]
+        else:
+            batch = batches.setdefault(attempts.tobytes(), Batch(counts.copy(), keys, resampler.integer_counts))
+            try:
+                return Replicates(statistic(batch), attempts.sum(axis=0))
+            except ZeroWeightsError as error:  # There are donors, but all have weight zero.
+                unchecked = error.replicates
+                attempts[unchecked] += 1
+        _stop_if_hopeless(resampler, attempts)
+        counts[unchecked] = resampler.counts(keys[unchecked], attempts[unchecked])
+
+
+def _lacking_donors(resampler: Resampler, plans: list[Plan], counts: Floats) -> Bools:
+    """Where a replicate has somebody to impute and no donor, or an empty arm, as (replicates, strata)."""
+
+    @cache
+    def holds_pattern(arm: Arm) -> Bools:
+        return arm.totals(counts) > 0  # (replicates, patterns)
+
+    @cache
+    def has_no_donor(step: Step) -> Any:
+        return ~holds_pattern(step.arm)[:, step.patterns].any(axis=1)
+
+    lacking = np.zeros((len(counts), len(resampler.strata)), bool)
+    for plan in plans:
+        is_empty = ~holds_pattern(plan.arm).any(axis=1)
+        lacking[:, resampler.stratum_of(plan.arm)] |= is_empty
+        for pattern_plan in plan.pattern_plans:
+            for step in pattern_plan.steps():
+                if has_no_donor(step).any():
+                    needs_donor = counts[:, pattern_plan.rows].any(axis=1)
+                    lacking[:, resampler.stratum_of(step.arm)] |= has_no_donor(step) & needs_donor
+    return lacking
+
+
+def _stop_if_hopeless(resampler: Resampler, attempts: Ints) -> None:
+    """Give up if some stratum has had too many redraws. `attempts` is (replicates, strata)."""
+    redrawn = attempts.sum(axis=0)
+    if redrawn.max() > HOPELESS_REDRAWS * len(attempts) + SPARE_REDRAWS:
+        name = resampler.strata[redrawn.argmax()].name
+        where = "" if name is None else f" of {name!r}"
+        raise NoDonorsError(
+            f"Nearly every resample{where} loses all donors of some step, so redrawing is hopeless. Use ",
+            _BAYESIAN,
+            ", which loses no donor, or a wider restriction.",
+        )
+
+
 def redraw_notes(name: str, resampler: Resampler, replicates: int, redrawn: Ints) -> list[Note]:
     """A note on each stratum whose resamples had to be redrawn. It warns if there were many."""
     notes = []
     for stratum, count in zip(resampler.strata, redrawn, strict=True):
         if count:
-            share, where = count / (count + replicates), "" if stratum.name is None else f" of {stratum.name!r}"
-            noun, verb = ("resample", "was") if count == 1 else ("resamples", "were")
+            share = count / (count + replicates)
+            where = "" if stratum.name is None else f" of {stratum.name!r}"
+            noun = "resample" if count == 1 else "resamples"
+            verb = "was" if count == 1 else "were"
             note = Note(f"{name}: {count:,} {noun}{where} ({share:.1%}) had no donors and {verb} redrawn.")
             if share > MANY_REDRAWS:
                 advice = " The result leaves them out. Use a wider restriction, or check a bootstrap with "

@@ -17,7 +17,7 @@ from pmmlib.inference import intervals, kernel_bias
 from pmmlib.sampling.clusters import Correction
 from pmmlib.sampling.imputations import impute
 from pmmlib.sampling.montecarlo import monte_carlo_error, observed_batch
-from pmmlib.sampling.resampling import Resampler
+from pmmlib.sampling.resampler import Resampler
 from pmmlib.trials.analysis import Analysis
 from pmmlib.trials.imputations import long_form
 from pmmlib.trials.outcomes import CONTRASTS, Contrast

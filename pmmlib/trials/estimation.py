@@ -18,7 +18,7 @@ from pmmlib.inference import intervals, kernel_bias
 from pmmlib.sampling import resampling
 from pmmlib.sampling.functionals import describe
 from pmmlib.sampling.montecarlo import ERROR_GROUPS, observed_batch
-from pmmlib.sampling.resampling import Resampler, Weights
+from pmmlib.sampling.resampler import Resampler, Weights
 from pmmlib.surrogates import surrogate_named
 from pmmlib.surrogates.bandwidths import BandwidthLike
 from pmmlib.trials import checks, result_checks

@@ -13,7 +13,7 @@ from pmmlib.donors.checks import donor_notes
 from pmmlib.inference import intervals, kernel_bias
 from pmmlib.inference.kernel_bias import Found
 from pmmlib.sampling import resampling
-from pmmlib.sampling.resampling import Resampler
+from pmmlib.sampling.resampler import Resampler
 from pmmlib.sampling.scale_notes import extrapolation_notes, tilt_notes
 from pmmlib.sampling.surrogate_notes import unordered_notes
 from pmmlib.surrogates.conditional import Batch, Conditional
