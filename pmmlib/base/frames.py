@@ -12,11 +12,12 @@ SINGLE_DIGITS = 6
 """A decimal with this many significant digits can always be recovered from its single-precision form."""
 
 
-def as_frame(data: Any, keep_listed_order: Container[Hashable] | None = None) -> Any:
+def as_frame(data: Any, keep_listed_order: Container[Hashable] | None = None, ordered_enums: bool = False) -> Any:
     """A pandas, polars or pyarrow table as a DataFrame with pandas' default dtypes. Anything else is returned as it is.
 
     A polars Enum or an Arrow dictionary lists its labels, but does not rank them. Outside the columns in
-    `keep_listed_order` (by default all), the labels are sorted, as plain text would be.
+    `keep_listed_order` (by default all), the labels are sorted, as plain text would be. The file reader asks for
+    `ordered_enums`, since all that it takes from an order is that of the visits.
 
     Neither polars nor pyarrow is needed, except for its own tables.
     """
@@ -29,9 +30,10 @@ def as_frame(data: Any, keep_listed_order: Container[Hashable] | None = None) ->
 
     library = type(data).__module__.partition(".")[0]
     if library == "polars" and hasattr(data, "get_columns"):
-        data = pd.DataFrame({column.name: relisted(column.name, _from_polars(column)) for column in data.get_columns()})
+        columns = {column.name: _from_polars(column, ordered_enums) for column in data.get_columns()}
+        data = pd.DataFrame({name: relisted(name, column) for name, column in columns.items()})
     elif library == "pyarrow" and hasattr(data, "column_names"):
-        data = with_plain_categories(data).to_pandas()
+        data = with_plain_categories(data, ordered_enums).to_pandas()
         for j, (name, column) in enumerate(data.items()):
             data.isetitem(j, relisted(name, column))
     if not isinstance(data, pd.DataFrame):
@@ -50,11 +52,11 @@ def as_frame(data: Any, keep_listed_order: Container[Hashable] | None = None) ->
     return frame
 
 
-def _from_polars(column: Any) -> pd.Series:
+def _from_polars(column: Any, ordered_enums: bool) -> pd.Series:
     """A polars column's values. Its own `to_pandas` needs pyarrow."""
     kind = column.dtype.base_type().__name__
     if kind == "Enum":
-        return pd.Series(pd.Categorical(column.to_list(), column.dtype.categories.to_list()))
+        return pd.Series(pd.Categorical(column.to_list(), column.dtype.categories.to_list(), ordered_enums))
     if kind == "Categorical":
         return pd.Series(pd.Categorical(column.to_list()))
     if column.dtype.is_nested() or kind in ("Int128", "UInt128"):
@@ -63,11 +65,12 @@ def _from_polars(column: Any) -> pd.Series:
     return pd.Series(column.to_numpy())
 
 
-def with_plain_categories(table: Any) -> Any:
+def with_plain_categories(table: Any, ordered_enums: bool) -> Any:
     """An Arrow table in which the categories that polars wrote are like any others."""
     for j, field in enumerate(table.schema):
         was_enum = any(key.startswith(b"_PL_ENUM") for key in field.metadata or ())  # polars marks those as ordered.
-        table = table.set_column(j, field.name, _plain_categories(table.column(j), may_be_ordered=not was_enum))
+        may_be_ordered = ordered_enums or not was_enum
+        table = table.set_column(j, field.name, _plain_categories(table.column(j), may_be_ordered))
     return table
 
 

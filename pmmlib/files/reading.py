@@ -160,7 +160,7 @@ def read_trial(
     if isinstance(path, str | os.PathLike):
         file = Path(path).expanduser()
         table = load(Source(file, file.name, request, header, encoding, sheet))
-    elif isinstance(data := as_frame(path), pd.DataFrame):
+    elif isinstance(data := as_frame(path, ordered_enums=True), pd.DataFrame):
         table = read_frame(data, Source(Path(), "the table", request, header, encoding, sheet))
     else:
         raise InputError(f"read_trial needs a file's path or a DataFrame, not an object of type {type(path).__name__}.")

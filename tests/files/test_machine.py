@@ -110,3 +110,14 @@ def test_the_categories_that_polars_saves_in_parquet_are_read(tmp_path, kind):
     frame = polars.DataFrame(TRIAL.to_dict("list"), schema_overrides={"arm": dtype})
     frame.write_parquet(tmp_path / "trial.parquet", row_group_size=3)
     assert pmm.read_trial(tmp_path / "trial.parquet", **OPTIONS)["arm"].tolist() == ["a", "b", "a", "b"]
+
+
+def test_a_polars_enum_orders_visits_whose_names_do_not(tmp_path):
+    pytest.importorskip("pyarrow")
+    polars = pytest.importorskip("polars")
+    visits = ["Start", "Halfway", "Closing"]
+    columns = {"id": [1, 1, 1, 2, 2, 2], "arm": list("aaabbb"), "visit": visits[::-1] * 2, "y": [1.5, 2, 3, 4, 5, 7]}
+    long = polars.DataFrame(columns, schema_overrides={"visit": polars.Enum(visits)})
+    long.write_parquet(tmp_path / "long.parquet")
+    for source in long, long.to_arrow(), tmp_path / "long.parquet":
+        assert pmm.read_trial(source, arm="arm", id="id", time="visit", value="y").columns.tolist() == ["arm", *visits]

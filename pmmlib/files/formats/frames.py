@@ -60,7 +60,7 @@ def read_parquet(source: Source) -> RawTable:
 
 def _to_pandas(table: Any) -> pd.Series:
     """The one column of an Arrow table, with its integers exact beside missing values."""
-    return with_plain_categories(table)[0].to_pandas(integer_object_nulls=True)
+    return with_plain_categories(table, ordered_enums=True)[0].to_pandas(integer_object_nulls=True)
 
 
 FORMATS = [Format(read_parquet, rb"PAR1", (".parquet",))]
