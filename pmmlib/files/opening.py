@@ -3,9 +3,7 @@
 import bz2
 import errno
 import gzip
-import importlib
 import lzma
-import pkgutil
 import re
 import zipfile
 from contextlib import ExitStack
@@ -18,9 +16,8 @@ from typing import IO, Any
 from pmmlib.base import limits
 from pmmlib.base.errors import InputError
 from pmmlib.base.ignoring import ignoring_warnings
-from pmmlib.files import formats
-from pmmlib.files.formats.text import read_text
-from pmmlib.files.source import Format, Source
+from pmmlib.files.formats import FORMATS, Format
+from pmmlib.files.source import Source
 from pmmlib.files.table import RawTable, refusal
 
 _OPENERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY&SY": bz2.open, rb"\xfd7zXZ\x00": lzma.open}
@@ -78,7 +75,7 @@ def load(source: Source) -> RawTable:
             if source.sheet is not None and not kind.several_tables:
                 raise refusal(f"{path.name} holds one table.", "Leave {sheet} out.")
             # The packages remark on styles, extensions and repeated names. What bears on the values is checked here.
-            with ignoring_warnings("openpyxl", "pyarrow", "pyreadstat", "rdata", formats.__name__):
+            with ignoring_warnings("openpyxl", "pyarrow", "pyreadstat", "rdata", "pmmlib.files.formats"):
                 return kind.read(source)
     except (InputError, MemoryError):
         raise
@@ -103,16 +100,20 @@ def load(source: Source) -> RawTable:
 
 def _recognise(source: Source) -> Format:
     """The file's format, by its first bytes or else by its extension. Any other file is taken for text."""
-    names = [f"{formats.__name__}.{module.name}" for module in pkgutil.iter_modules(formats.__path__)]
-    kinds: list[Format] = [kind for name in names for kind in importlib.import_module(name).FORMATS]
-    start, extension = source.start(), source.path.suffix.lower()
-    for kind in kinds:
+    start = source.start()
+    extension = source.path.suffix.lower()
+    for kind in FORMATS.values():
         if kind.start and re.match(kind.start, start):
             return kind
-    by_start = (foreign for pattern, foreign in _BY_START.items() if re.match(pattern, start))
-    if foreign := next(by_start, _BY_EXTENSION.get(extension)):
-        raise source.unsupported(*foreign)
-    return next((kind for kind in kinds if extension in kind.extensions), Format(read_text))
+    for pattern, description in _BY_START.items():
+        if re.match(pattern, start):
+            raise source.unsupported(*description)
+    if extension in _BY_EXTENSION:
+        raise source.unsupported(*_BY_EXTENSION[extension])
+    for kind in FORMATS.values():
+        if extension in kind.extensions:
+            return kind
+    return FORMATS["text"]
 
 
 def _unpack(source: Source) -> Source:

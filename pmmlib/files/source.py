@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from pmmlib.base.errors import Argument, InputError
 from pmmlib.base.limits import check_table
 from pmmlib.files.cells import Row, filled, fold, listing
 from pmmlib.files.request import ReadRequest
-from pmmlib.files.table import RawTable, refusal
+from pmmlib.files.table import refusal
 
 HEAD = 200
 """How many rows are searched for the header and the separator."""
@@ -90,12 +90,3 @@ class Source:
     def cut_short(self, sign: str) -> InputError:
         """The error for a file whose end is lost."""
         return InputError(f"{self.name} cannot be read, as it is cut short: {sign}. Copy or export it again.")
-
-
-class Format(NamedTuple):
-    """A kind of file. It is known by a pattern for its first bytes or, failing that, by its extension."""
-
-    read: Callable[[Source], RawTable]
-    start: bytes | None = None
-    extensions: tuple[str, ...] = ()
-    several_tables: bool = False

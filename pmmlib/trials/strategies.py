@@ -2,7 +2,7 @@
 
 The event is a column of the trial's table: the first visit that it affects. Earlier missing values are drawn under AC
 in the patient's own arm. For the later ones a strategy says who donates, and on what scale the donors see the history.
-A subclass of `Strategy` with a `name` can be chosen by that name.
+`STRATEGIES` lists them by name. CR, J2R and CIR follow Carpenter, Roger and Kenward (2013).
 """
 
 from collections.abc import Hashable, Mapping
@@ -17,7 +17,6 @@ from pmmlib.base.patterns import Arm
 from pmmlib.base.table import Table
 from pmmlib.donors.restrictions import AvailableCase, Restriction, as_restriction
 
-STRATEGIES: dict[str, type["Strategy"]] = {}
 Amounts = float | Mapping[Any, float | Mapping[Any, float]]
 """Deltas or tilts: one number, one for each arm, or one for each arm and visit."""
 
@@ -69,10 +68,6 @@ class Strategy(AvailableCase):
     needs_events: ClassVar[bool] = False  # Whether events must be given apart from dropout.
     counts_as_failure: ClassVar[bool] = False  # Whether a value that it leaves undrawn is a non-response.
 
-    def __init_subclass__(cls) -> None:
-        STRATEGIES[cls.name] = cls
-        cls.reference = cls.name if cls.needs_control else None
-
     def pool(self, own: Arm, target: int) -> Arm | None:
         """The own arm before the event, and `pool_after` from then on.
 
@@ -95,12 +90,14 @@ class CopyReference(Strategy):
     """CR (copy reference): patients continue like control patients with the same history."""
 
     name = "CR"
+    reference = name
 
 
 class JumpToReference(Strategy):
     """J2R (jump to reference): patients lose their arm's advantage over the control at once."""
 
     name = "J2R"
+    reference = name
     aliases = ("JR",)
     needs_effect = True
 
@@ -112,6 +109,7 @@ class CopyIncrements(Strategy):
     """CIR (copy increments in reference): patients keep the advantage that they had just before the event."""
 
     name = "CIR"
+    reference = name
     needs_effect = True
 
     def advantage(self, effect: Floats) -> Floats:
@@ -156,6 +154,16 @@ class Composite(NonResponse):
     name = "composite"
     note = "The composite strategy counts a patient as a non-responder from the event on, whatever was observed."
 
+
+STRATEGIES: dict[str, type[Strategy]] = {
+    "CR": CopyReference,
+    "J2R": JumpToReference,
+    "CIR": CopyIncrements,
+    "RD": RetrievedDropouts,
+    "NRI": NonResponse,
+    "composite": Composite,
+}
+"""The strategies that a user can choose, each under its `name`."""
 
 Assumption = Restriction | type[Strategy]
 """What a group of patients can be assumed to follow: one of the paper's restrictions, or a strategy."""

@@ -8,6 +8,7 @@ from trials_in_tests import SURROGATES, analyse, case, last, said
 
 import pmmlib as pmm
 from benchmarks.simulated import followed_after_stopping, normal_visits, two_arms
+from pmmlib.trials.strategies import STRATEGIES
 
 VISITS = list(range(5))
 each_surrogate = pytest.mark.parametrize("surrogate", SURROGATES)
@@ -240,3 +241,9 @@ def test_event_times_that_fit_no_visit_are_not_passed_over():
     assert "own unit" in analyse(wide.assign(at=7 * wide["at"]), **options).warned
     with pytest.raises(pmm.InputError, match="no visit after the baseline"):
         analyse(wide.assign(at="soon"), **options)
+
+
+def test_each_strategy_is_listed_under_its_name():
+    for name, strategy in STRATEGIES.items():
+        assert strategy.name == name
+        assert strategy.reference == (name if strategy.needs_control else None)

@@ -8,7 +8,7 @@ from typing import Any
 from pmmlib.base.errors import InputError
 from pmmlib.base.limits import check_table
 from pmmlib.files.cells import NUMBER
-from pmmlib.files.source import Format, Source
+from pmmlib.files.source import Source
 from pmmlib.files.table import RawTable, wrong_encoding
 
 
@@ -70,7 +70,3 @@ def _value(cell: Any, column: dict[str, Any]) -> Any:
         with suppress(ValueError):
             return int(cell) if cell.strip().isdigit() else float(cell)
     return json.dumps(cell) if isinstance(cell, list | dict) else cell
-
-
-_START = rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"[^"]*"\s*:'
-FORMATS = [Format(read_dataset_json, _START, (".json", ".ndjson"), several_tables=True)]

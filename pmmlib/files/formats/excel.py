@@ -14,7 +14,7 @@ from typing import Any
 from pmmlib.files.cells import Row
 from pmmlib.files.grids import tabulate
 from pmmlib.files.precision import EXACT_IN_EXCEL
-from pmmlib.files.source import Format, Source
+from pmmlib.files.source import Source
 from pmmlib.files.table import RawTable, refusal
 
 _ESCAPE = re.compile("_x(00[01][0-9A-F])_")  # A control character, such as _x000D_ for a carriage return.
@@ -143,9 +143,3 @@ def _records(stream: bytes, at: int) -> Iterator[tuple[int, bytes]]:
             return
         yield kind, stream[at + 4 : at + 4 + size]
         at += 4 + size
-
-
-FORMATS = [
-    Format(read_xlsx, rb"PK\x03\x04", several_tables=True),
-    Format(read_xls, rb"\xd0\xcf\x11\xe0", several_tables=True),
-]

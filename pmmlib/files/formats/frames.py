@@ -7,7 +7,7 @@ import pandas as pd
 from pmmlib.base.errors import Argument, InputError
 from pmmlib.base.frames import with_plain_categories
 from pmmlib.files.cells import fold
-from pmmlib.files.source import Format, Source
+from pmmlib.files.source import Source
 from pmmlib.files.table import RawTable
 
 
@@ -61,6 +61,3 @@ def read_parquet(source: Source) -> RawTable:
 def _to_pandas(table: Any) -> pd.Series:
     """The one column of an Arrow table, with its integers exact beside missing values."""
     return with_plain_categories(table, ordered_enums=True)[0].to_pandas(integer_object_nulls=True)
-
-
-FORMATS = [Format(read_parquet, rb"PAR1", (".parquet",))]

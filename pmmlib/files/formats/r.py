@@ -14,7 +14,7 @@ import pandas as pd
 
 from pmmlib.base.errors import InputError
 from pmmlib.files.cells import text_of
-from pmmlib.files.source import Format, Source
+from pmmlib.files.source import Source
 from pmmlib.files.table import RawTable
 
 _MARKED_ENCODINGS = {1 << 3: "utf-8", 1 << 2: "cp1252"}  # By a string's flag. R takes "latin1" for Windows-1252.
@@ -140,6 +140,3 @@ class _Converter:
             missing = missing | ((limits[0] <= values) & (values <= limits[1]))
         values[missing] = np.nan
         return values
-
-
-FORMATS = [Format(read_r, rb"RD[XAB][23]\r?\n|X\n\x00\x00\x00", (".rda", ".rdata", ".rds"), several_tables=True)]

@@ -6,7 +6,6 @@ member's header and rows. pyreadstat reads one whole member, so such a file is s
 
 import re
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -14,7 +13,7 @@ import pandas as pd
 from pmmlib.base.errors import InputError
 from pmmlib.files import precision
 from pmmlib.files.cells import text_of
-from pmmlib.files.source import Format, Source
+from pmmlib.files.source import Source
 from pmmlib.files.table import RawTable
 
 _BYTES = "ISO-8859-1"  # Each byte becomes the character with its number, so that Python can decode the text later.
@@ -107,14 +106,14 @@ def _as_typed(kind: str, column: pd.Series, about: Any, table: RawTable, name: s
     return column
 
 
-def _read_portable(source: Source) -> RawTable:
+def read_portable(source: Source) -> RawTable:
     """SPSS's portable files have no count of rows, but end in the letter Z."""
     if not source.path.read_bytes().rstrip(b"\r\n\x1a ").endswith(b"Z"):
         raise source.cut_short("it lacks its end mark")
     return _read("por", source, as_bytes=False)  # It has a table of characters, and no encoding.
 
 
-def _read_transport(source: Source) -> RawTable:
+def read_transport(source: Source) -> RawTable:
     """Read one member of a SAS transport file, if the file is whole. Each becomes a file of its own."""
     content = source.path.read_bytes()
     starts = [found for found in _MEMBER.finditer(content) if found.start() % _RECORD == 0]
@@ -151,12 +150,3 @@ def _names_if_whole(member: Source, body: bytes) -> list[str]:
     if header["count"].strip().isdigit() and rows < int(header["count"]):
         raise member.cut_short(f"it has {rows:,} of its {int(header['count']):,} rows")
     return list(about.column_names)
-
-
-FORMATS = [
-    Format(partial(read_with_readstat, "dta"), rb"<stata_dta>", (".dta",)),
-    Format(partial(read_with_readstat, "sav"), rb"\$FL[23]@", (".sav", ".zsav")),
-    Format(partial(read_with_readstat, "sas7bdat"), rb"\x00{12}\xc2\xea\x81\x60", (".sas7bdat",)),
-    Format(_read_portable, extensions=(".por",)),
-    Format(_read_transport, rb"HEADER RECORD\*{7}LIB", (".xpt", ".xpt5", ".xpt8"), several_tables=True),
-]

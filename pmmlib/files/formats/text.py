@@ -11,7 +11,7 @@ from itertools import islice
 from pmmlib.base.errors import InputError
 from pmmlib.files.cells import Row
 from pmmlib.files.grids import tabulate
-from pmmlib.files.source import HEAD, Format, Source
+from pmmlib.files.source import HEAD, Source
 from pmmlib.files.table import RawTable, refusal, wrong_encoding
 
 _UTF8_AS_CP1252 = re.compile("[ÂÃÄÅÐÑ][\xa1-\xbf]")
@@ -141,6 +141,3 @@ def _records(source: Source, codec: str, separator: str, strict: bool = True) ->
                     f"{source.name}, row {done + 1}: a quotation mark is unclosed or out of place ({error}). Close it "
                     "just before the separator, and double any quotation mark inside a cell."
                 ) from None
-
-
-FORMATS = [Format(read_text, extensions=(".csv", ".tsv", ".txt"))]
