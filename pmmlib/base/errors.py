@@ -35,6 +35,11 @@ class PythonOnly(str):
 Part = str | Argument
 
 
+# The summaries by which the command knows two warnings. They stand here since --help must load no NumPy.
+LOOKALIKE_LABELS = "labels look alike"
+MISSING_CODE = "a code for a missing value"
+
+
 class Note(str):
     """A sentence or two that a result keeps in its `notes`. One that `warns` puts the result in doubt.
 

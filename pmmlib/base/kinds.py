@@ -11,7 +11,7 @@ import numpy as np
 
 from pmmlib.base.arrays import Floats
 from pmmlib.base.column_scale import ColumnScale
-from pmmlib.base.errors import Note, PythonOnly
+from pmmlib.base.errors import LOOKALIKE_LABELS, MISSING_CODE, Note, PythonOnly
 
 if TYPE_CHECKING:
     from pmmlib.base.table import Table
@@ -21,8 +21,6 @@ Kind = Literal["continuous", "on a grid", "binary", "ordered", "unordered", "ide
 SERIAL_EVIDENCE = 20
 """Measured whole numbers repeat about half as often as they lie side by side. So the chance that this many lie side by
 side, and that none repeats, is (2/3)^20 or 1 in 3,000. As many labels with no repeat are no categories either."""
-LOOKALIKE_LABELS = "labels look alike"
-MISSING_CODE = "a code for a missing value"
 
 _USUAL_CODES = [9, 77, 88, 98, 99, 99.9, 777, 888, 997, 998, 999, 999.9, 7777, 8888, 9998, 9999, 99999, 999999]
 _IDENTIFIER_NAME = re.compile(

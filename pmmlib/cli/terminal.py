@@ -7,8 +7,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
-from pmmlib.base.errors import Argument, DataWarning, InputError, Note, PythonOnly
-from pmmlib.base.kinds import LOOKALIKE_LABELS, MISSING_CODE
+from pmmlib.base.errors import LOOKALIKE_LABELS, MISSING_CODE, Argument, DataWarning, InputError, Note, PythonOnly
 from pmmlib.base.text import printable
 from pmmlib.cli.flags import FLAGS, argument
 
