@@ -1,4 +1,7 @@
-"""A trial under one restriction: the statistic that the bootstrap evaluates."""
+"""A trial under one restriction: the statistic that the bootstrap evaluates (section 6).
+
+Algorithm 1 completes each arm by itself. `Analysis.values` turns the completed arms into their means or rates.
+"""
 
 from collections.abc import Hashable
 from copy import copy
@@ -45,41 +48,61 @@ class Imputation:
     def bandwidths_for(self, trial: Trial, table: Table) -> Bandwidths:
         """One object for each table, so that the analyses of a batch find their bandwidths only once."""
         if table not in self._bandwidths:
-            given, names = self.bandwidth, trial.columns.covariates + trial.columns.visits
-            if isinstance(given, list | tuple | np.ndarray) and np.shape(given) == (len(names),):
-                given = dict(zip(names, given, strict=True))  # The table may have indicators too.
+            bandwidth = self.bandwidth
+            names = trial.columns.covariates + trial.columns.visits
+            if isinstance(bandwidth, list | tuple | np.ndarray) and np.shape(bandwidth) == (len(names),):
+                bandwidth = dict(zip(names, bandwidth, strict=True))  # The table may have indicators too.
+            # The constants that stand for missing covariates would shrink those columns' spread.
             observed = replace(table, values=np.where(trial.filled, np.nan, table.values))
-            self._bandwidths[table] = Bandwidths(observed, given, self.bandwidth_scale)
+            self._bandwidths[table] = Bandwidths(observed, bandwidth, self.bandwidth_scale)
         return self._bandwidths[table]
 
 
 class Analysis:
-    """A trial under one restriction, strategy or `ByReason`. It has a sampler for each arm."""
+    """A trial under one restriction, strategy or `ByReason`.
 
-    stored = 0
+    `departures`, `samplers` and `references` have an entry for each arm. `references` is empty unless a strategy needs
+    the effect on treatment. `followed` is what each group of patients follows, and `strategies` the kinds among them.
+    """
+
+    stored = 0  # The number of completed values that a replicate keeps in memory. Averages need none.
 
     def __init__(self, trial: Trial, restriction: Assumption | ByReason, imputation: Imputation) -> None:
-        self.events = events = find_events(trial, restriction)
-        self.trial = trial = events.trial
-        self.restriction, self.imputation = restriction, imputation
-        self.name, self.draws = restriction.name, imputation.draws
-        ignored = events.pools.ignored
-        self.options = replace(imputation.options, covariates=trial.first, always_given=trial.treated, ignored=ignored)
+        self.restriction = restriction
+        self.name = restriction.name
+        self.imputation = imputation
+        self.draws = imputation.draws
+
+        # Find each patient's event. Some strategies change the trial's table.
+        events = find_events(trial, restriction)
+        trial = events.trial
+        self.events = events
+        self.trial = trial
+
+        # Plan each arm's draws.
+        self.options = replace(
+            imputation.options, covariates=trial.first, always_given=trial.treated, ignored=events.pools.ignored
+        )
         self.bandwidths = imputation.bandwidths_for(trial, events.on_treatment)
         self.departures = self._departures()
         plans = [Plan(trial.table, arm, events.groups(arm), self.options) for arm in events.arms]
-        pairs = zip(plans, self.departures, strict=True)
-        use = trial.outcome.functional.use
-        self.samplers = [Sampler(plan, imputation.surrogate, self.bandwidths, own, use) for plan, own in pairs]
+        self.samplers = [
+            Sampler(plan, imputation.surrogate, self.bandwidths, departure, trial.outcome.functional.use)
+            for plan, departure in zip(plans, self.departures, strict=True)
+        ]
+
+        # Plan the further draws that give J2R and CIR their effect on treatment.
         self.followed = [pattern_plan.restriction for plan in plans for pattern_plan in plan.pattern_plans]
-        self.strategies = {type(one) for one in self.followed if isinstance(one, Strategy)}
-        self.references = self._references() if any(strategy.needs_effect for strategy in self.strategies) else []
+        self.strategies = {type(followed) for followed in self.followed if isinstance(followed, Strategy)}
+        needs_effect = any(strategy.needs_effect for strategy in self.strategies)
+        self.references = self._references() if needs_effect else []
         self.plans = plans + [sampler.plan for sampler in self.references]
 
     def with_surrogate(self, surrogate: type[Conditional], draws: int) -> "Analysis":
         """The same analysis with another surrogate and number of draws. The plans need not be made again."""
         other = copy(self)
-        other.imputation, other.draws = replace(self.imputation, surrogate=surrogate, draws=draws), draws
+        other.imputation = replace(self.imputation, surrogate=surrogate, draws=draws)
+        other.draws = draws
         other.samplers = [replace(sampler, surrogate=surrogate) for sampler in self.samplers]
         other.references = [replace(sampler, surrogate=surrogate) for sampler in self.references]
         return other
@@ -94,24 +117,29 @@ class Analysis:
 
     def _departures(self) -> list[Departure]:
         """Each arm's departure from its restriction."""
-        trial, imputation = self.trial, self.imputation
-        deltas = self.shifts(imputation.delta)
-        for reason, amounts in self.restriction.delta.items() if isinstance(self.restriction, ByReason) else ():
-            for own, more in zip(deltas, self.shifts(amounts), strict=True):
-                for j, each in more.items():
-                    own[j] = np.where(self.events.with_reason(reason), each, 0.0) + own.get(j, 0.0)
-        failure = np.nan if trial.outcome.responder else 0.0
+        deltas = self.shifts(self.imputation.delta)
+        if isinstance(self.restriction, ByReason):
+            for reason, amounts in self.restriction.delta.items():
+                self._add_delta_for_reason(deltas, reason, amounts)
+        tilts = self.trial.by_arm("tilt", self.imputation.tilt)
+        failure = np.nan if self.trial.outcome.responder else 0.0
         return [
-            Departure(delta, imputation.carry, tilts, failure=failure)
-            for delta, tilts in zip(deltas, trial.by_arm("tilt", imputation.tilt), strict=True)
+            Departure(arm_deltas, self.imputation.carry, arm_tilts, failure=failure)
+            for arm_deltas, arm_tilts in zip(deltas, tilts, strict=True)
         ]
+
+    def _add_delta_for_reason(self, deltas: list[dict[int, Floats]], reason: Hashable, amounts: Amounts) -> None:
+        """Add further `amounts` to the arms' `deltas`, in the rows that give this reason."""
+        for arm_deltas, further_shifts in zip(deltas, self.shifts(amounts), strict=True):
+            for j, shift in further_shifts.items():
+                arm_deltas[j] = np.where(self.events.with_reason(reason), shift, 0.0) + arm_deltas.get(j, 0.0)
 
     def shifts(self, delta: Amounts) -> list[dict[int, Floats]]:
         """For each arm and column, what a delta adds in each row of the table."""
-        shifted = self.events.missing if self.imputation.shift_skipped else self.events.affected()
+        is_shifted = self.events.missing if self.imputation.shift_skipped else self.events.affected()
         return [
-            {j: np.where(shifted[:, j], amount, 0.0) for j, amount in own.items()}
-            for own in self.trial.by_arm("delta", delta)
+            {j: np.where(is_shifted[:, j], amount, 0.0) for j, amount in arm_amounts.items()}
+            for arm_amounts in self.trial.by_arm("delta", delta)
         ]
 
     def sizes(self, batch: Batch) -> Floats:
@@ -119,31 +147,39 @@ class Analysis:
         return np.array([batch.counts.take(arm.rows, axis=1).sum(axis=1, keepdims=True) for arm in self.trial.arms])
 
     def _averages(self, sampler: Sampler, outcome: Outcome, batch: Batch, groups: int, n_jobs: int) -> Floats:
-        """An arm's averages. The sums over plain draws are cached, because analyses often have them in common.
+        """An arm's averages of the outcome's features, as (replicates, groups, features).
 
-        For instance, AC in the control arm serves the AC analysis, J2R's effect on treatment, and J2R itself.
+        The sums over plain draws are cached, because analyses often have them in common. For instance, AC in the
+        control arm serves the AC analysis, J2R's effect on treatment, and J2R itself.
         """
-        departs = not sampler.adjustment.is_idle
-        cache = None if departs else _SHARED_SUMS.setdefault(batch, {}).setdefault((outcome, self.draws, groups), {})
+        cache = None
+        if sampler.adjustment.is_idle:
+            caches_of_batch = _SHARED_SUMS.setdefault(batch, {})
+            cache = caches_of_batch.setdefault((outcome, self.draws, groups), {})
         return averages(sampler, outcome.functional, batch, self.draws, groups, n_jobs, cache)
 
     def _adjusted_score(self) -> Outcome:
         """The plain score at every visit, adjusted for all that precedes treatment. It may be the trial's own."""
-        table, adjusted, own = self.events.on_treatment, self.trial.before_treatment, self.trial.outcome
+        table = self.events.on_treatment
+        adjusted = self.trial.before_treatment
         visits = list(range(self.trial.treated, len(table.columns)))
-        is_plain = own.table is table and not own.change and own.responder is None
-        is_same = is_plain and own.adjusted == adjusted and own.visits == visits
-        return own if is_same else Outcome(table, visits, adjusted)
+        outcome = self.trial.outcome
+        is_plain_score = outcome.table is table and not outcome.change and outcome.responder is None
+        if is_plain_score and outcome.adjusted == adjusted and outcome.visits == visits:
+            return outcome  # Its sums are then shared.
+        return Outcome(table, visits, adjusted)
 
     def departures_in(self, batch: Batch, n_jobs: int = 1) -> list[Departure]:
         """The arms' departures, each with its adjusted effect on treatment in this batch if it needs one."""
         if not self.references:
             return self.departures
         outcome = self._adjusted_score()
-        means = [self._averages(sampler, outcome, batch, 1, n_jobs) for sampler in self.references]
-        values = outcome.arm_values(np.array(means), self.sizes(batch))[:, :, 0]
-        effects = np.pad(values - values[self.trial.control], [(0, 0), (0, 0), (self.trial.treated, 0)])
-        return [replace(own, effect=effect) for own, effect in zip(self.departures, effects, strict=True)]
+        arm_averages = np.array([self._averages(sampler, outcome, batch, 1, n_jobs) for sampler in self.references])
+        adjusted_means = outcome.arm_values(arm_averages, self.sizes(batch))[:, :, 0]  # (arms, replicates, visits)
+        effects = adjusted_means - adjusted_means[self.trial.control]
+        # The covariates and the baseline come first in the table, and treatment has no effect on them.
+        effects = np.pad(effects, [(0, 0), (0, 0), (self.trial.treated, 0)])
+        return [replace(departure, effect=effect) for departure, effect in zip(self.departures, effects, strict=True)]
 
     def ready(self, batch: Batch, n_jobs: int = 1) -> list[Sampler]:
         """The arms' samplers for this batch."""
@@ -151,13 +187,21 @@ class Analysis:
         return [replace(sampler, adjustment=departure) for sampler, departure in pairs]
 
     def values(self, batch: Batch, groups: int = 1, n_jobs: int = 1) -> tuple[Floats, Floats]:
-        """Each arm's values (arms, replicates, visits), and those of separate groups of draws."""
-        outcome, sizes = self.trial.outcome, self.sizes(batch)
+        """Each arm's values (arms, replicates, visits), and those of separate groups of draws.
+
+        The latter are (arms, replicates, groups, visits). Their spread gives the Monte Carlo error.
+        """
+        outcome = self.trial.outcome
+        sizes = self.sizes(batch)
         samplers = self.ready(batch, n_jobs)
-        means = np.array([self._averages(sampler, outcome, batch, groups, n_jobs) for sampler in samplers])
-        whole = outcome.arm_values(group_shares(self.draws, groups) @ means, sizes[..., 0])
-        return whole, whole[:, :, None] if groups == 1 else outcome.arm_values(means, sizes)
+        group_averages = np.array([self._averages(sampler, outcome, batch, groups, n_jobs) for sampler in samplers])
+        overall_averages = group_shares(self.draws, groups) @ group_averages  # (arms, replicates, features)
+        values = outcome.arm_values(overall_averages, sizes[..., 0])
+        if groups == 1:
+            return values, values[:, :, None]
+        return values, outcome.arm_values(group_averages, sizes)
 
     def __call__(self, batch: Batch) -> Floats:
         """Each arm's values side by side, as (replicates, arms x visits)."""
-        return np.hstack(list(self.values(batch)[0]))
+        values, _ = self.values(batch)
+        return np.hstack(list(values))

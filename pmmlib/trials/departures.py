@@ -1,4 +1,8 @@
-"""How one arm's imputations depart from the paper's: deltas, tilts, non-response and the control arm's scale."""
+"""How one arm's imputations depart from the paper's: deltas, tilts, non-response and the control arm's scale.
+
+J2R and CIR (Carpenter, Roger and Kenward 2013) borrow from the control arm. A patient's history holds the benefit of
+their own treatment, so that is taken off before the history is compared with the donors'.
+"""
 
 from dataclasses import dataclass
 
@@ -27,13 +31,15 @@ class Departure(DeltaAndTilt):
 
     def _offset(self, pattern_plan: PatternPlan, target: int) -> Floats | None:
         """What to subtract from a history (replicates, columns) so that it is on the scale of this target's donors."""
-        strategy, effect = pattern_plan.restriction, self.effect
-        if not (isinstance(strategy, Strategy) and strategy.needs_effect) or effect is None or not effect.any():
+        strategy = pattern_plan.restriction
+        if not (isinstance(strategy, Strategy) and strategy.needs_effect):
+            return None
+        if self.effect is None or not self.effect.any():  # As in the control arm itself.
             return None
         if target >= strategy.event:  # The donors are controls.
-            return strategy.advantage(effect)
+            return strategy.advantage(self.effect)
         # The donors are of the patient's own arm, where only values seen after the event are out of place.
-        return strategy.advantage(effect) - effect if strategy.followed else None
+        return strategy.advantage(self.effect) - self.effect if strategy.followed else None
 
     def before(self, pattern_plan: PatternPlan, mixture: StepMixture, history: History) -> None:
         history.subtract(self._offset(pattern_plan, mixture.target))
@@ -42,7 +48,8 @@ class Departure(DeltaAndTilt):
         strategy = pattern_plan.restriction
         if not (isinstance(strategy, Strategy) and strategy.counts_as_failure):
             return {}
-        return {j: self.failure for j in np.flatnonzero(~pattern_plan.pattern).tolist() if j >= strategy.event}
+        missing_columns = np.flatnonzero(~pattern_plan.pattern).tolist()
+        return {j: self.failure for j in missing_columns if j >= strategy.event}
 
     def as_donors_see(self, pattern_plan: PatternPlan, step: Step, rows: Floats) -> Floats:
         offset = self._offset(pattern_plan, step.target)

@@ -28,6 +28,9 @@ from pmmlib.trials.trial import Trial
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+NEGLIGIBLE_MC_ERROR = 1e-9
+"""A Monte Carlo error below this share of the standard error is only rounding error, and is shown as zero."""
+
 
 class Estimates(NamedTuple):
     """One quantity at each visit, which is the last axis of each field."""
@@ -89,7 +92,7 @@ class Effects(Result):
     measure: str
     null: float
     redrawn: pd.DataFrame
-    _arms: dict[str, list[Estimates]]
+    _arms: dict[str, list[Estimates]]  # By the restriction's name, each arm's estimates.
     _n_jobs: int
     kernel_check: pd.DataFrame | None = None
     notes: list[Note] = field(default_factory=list)
@@ -138,22 +141,31 @@ class Effects(Result):
         ['haloperidol', 'risperidone']
         """
         names = self.trial.names
+        between = self.trial.contrast.between
         for restriction, arms in self._arms.items():
-            for a, c in self.trial.pairs:
-                effects = Estimates(*map(self.trial.contrast.between, arms[a], arms[c]))
-                yield self._line(effects, (a, c), restriction=restriction, treatment=names[a], control=names[c])
+            for treatment, control in self.trial.pairs:
+                effects = Estimates(
+                    point=between(arms[treatment].point, arms[control].point),
+                    replicates=between(arms[treatment].replicates, arms[control].replicates),
+                    groups=between(arms[treatment].groups, arms[control].groups),
+                )
+                labels = {"restriction": restriction, "treatment": names[treatment], "control": names[control]}
+                yield self._line(effects, (treatment, control), **labels)
 
     def _table(
         self, lines: Iterator[Line], contrast: Contrast, level: float | None, method: Any, simultaneous: bool = False
     ) -> pd.DataFrame:
-        level, method = self.settings["level"] if level is None else level, method or self.settings["method"]
-        null, frames = self.trial.contrast.working(self.null), []
+        """A row for each line and visit, with its interval (section 4), p-value and Monte Carlo error."""
+        level = self.settings["level"] if level is None else level
+        method = method or self.settings["method"]
+        null = self.trial.contrast.working(self.null)
+        frames = []
         for labels, (point, replicates, groups), correction in lines:
             summary = intervals.summarise(point, replicates, level, method, null, correction, simultaneous=simultaneous)
             with np.errstate(invalid="ignore"):  # A ratio may be infinite.
-                noise = monte_carlo_error(groups, self.settings["draws"])
-            noise[noise < 1e-9 * summary.se] = 0  # Only rounding error.
-            frames.append(pd.DataFrame(labels | contrast.columns(point, summary) | {"mc_error": noise}))
+                mc_error = monte_carlo_error(groups, self.settings["draws"])
+            mc_error[mc_error < NEGLIGIBLE_MC_ERROR * summary.se] = 0
+            frames.append(pd.DataFrame(labels | contrast.columns(point, summary) | {"mc_error": mc_error}))
         return pd.concat(frames, ignore_index=True)
 
     def summary(
@@ -240,10 +252,11 @@ class Effects(Result):
         ['placebo', 'haloperidol', 'risperidone']
         """
         lines = (
-            self._line(estimates, (a,), restriction=restriction, arm=self.trial.names[a])
+            self._line(estimates, (arm,), restriction=restriction, arm=self.trial.names[arm])
             for restriction, arms in self._arms.items()
-            for a, estimates in enumerate(arms)
+            for arm, estimates in enumerate(arms)
         )
+        # An arm's own values are never logarithms, so they are shown as a difference is.
         return self._table(lines, CONTRASTS["difference"], level, method).drop(columns=["p_value", "mc_error"])
 
     @property
@@ -325,9 +338,11 @@ class Effects(Result):
         >>> len(effects.imputations(5)) == 5 * len(wide) * 3
         True
         """
-        analysis, seed = self.analysis(restriction), arguments.seed(seed)
-        drawn = impute(analysis.ready, analysis.plans, self.resampler, arguments.repeats("m", m), seed, self._n_jobs)
-        frame = long_form(analysis.trial, drawn.values)
+        analysis = self.analysis(restriction)
+        seed = arguments.seed(seed)
+        m = arguments.repeats("m", m)
+        completed = impute(analysis.ready, analysis.plans, self.resampler, m, seed, self._n_jobs)
+        frame = long_form(analysis.trial, completed.values)
         frame.attrs = {"restriction": analysis.name, "surrogate": self.settings["surrogate"], "seed": seed}
         return frame
 
@@ -349,7 +364,8 @@ class Effects(Result):
         """
         batch = observed_batch(len(self.trial.table.values), self.settings["seed"])
         samplers = {analysis.name: analysis.ready(batch) for analysis in self.analyses}
-        return Diagnostics(samplers, self._n_jobs, ("visit", str(self.trial.wide.attrs.get("value") or "outcome")))
+        outcome_name = str(self.trial.wide.attrs.get("value") or "outcome")
+        return Diagnostics(samplers, self._n_jobs, axis_names=("visit", outcome_name))
 
     def plot(self, ax: Panels = None, *, simultaneous: bool = False) -> "Figure":
         """Plot the effects over time, as in the paper's Figure 4.
@@ -374,12 +390,16 @@ class Effects(Result):
         >>> len(effects.plot().axes)
         1
         """
-        frame, trial = self.to_frame(simultaneous=simultaneous), self.trial
-        names, ratio = trial.names, trial.contrast.is_ratio
-        lines = [contrast_name(*pair, ratio) for pair in zip(frame["treatment"], frame["control"], strict=True)]
-        styles = {contrast_name(names[a], names[c], ratio): arm_style(trial, a, c) for a, c in trial.pairs}
+        frame = self.to_frame(simultaneous=simultaneous)
+        names = self.trial.names
+        is_ratio = self.trial.contrast.is_ratio
+        lines = [contrast_name(*pair, is_ratio) for pair in zip(frame["treatment"], frame["control"], strict=True)]
+        styles = {
+            contrast_name(names[treatment], names[control], is_ratio): arm_style(self.trial, treatment, control)
+            for treatment, control in self.trial.pairs
+        }
         bars = f"{'simultaneous ' if simultaneous else ''}{100 * self.settings['level']:g}% interval"
-        axis = EffectAxis(self.measure, self.null, ratio)
+        axis = EffectAxis(self.measure, self.null, is_ratio)
         return plot_intervals(frame.assign(line=lines), axis, ax, styles=styles, bars=bars)
 
     def plot_means(self, ax: Panels = None) -> "Figure":
@@ -405,12 +425,11 @@ class Effects(Result):
         """
         frame = self.means()
         label = "rate" if self.trial.contrast.is_ratio else self.measure.replace("difference in ", "").removesuffix("s")
-        styles = {str(name): arm_style(self.trial, a) for a, name in enumerate(self.trial.names)}
+        styles = {str(name): arm_style(self.trial, arm) for arm, name in enumerate(self.trial.names)}
         bars = f"{100 * self.settings['level']:g}% interval"
         return plot_intervals(frame.assign(line=frame["arm"].astype(str)), EffectAxis(label), ax, styles, bars)
 
     def _show(self) -> tuple[str, pd.DataFrame]:
         title = f"Treatment effects: {self.measure}, with {100 * self.settings['level']:g}% intervals"
-        return title, kernel_bias.with_gap(
-            with_p_values(self.summary(), self.settings["replicates"]), self.kernel_check
-        )
+        table = with_p_values(self.summary(), self.settings["replicates"])
+        return title, kernel_bias.with_gap(table, self.kernel_check)

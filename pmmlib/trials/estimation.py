@@ -171,20 +171,29 @@ def treatment_effects(
     wide = as_frame(wide, keep_listed_order=[arm])
     if not isinstance(wide, pd.DataFrame):
         raise InputError(f"The trial must be a DataFrame with a row for each patient, not a {type(wide).__name__}.")
-    chosen, effect, covariates = _restrictions(restrictions), _effect(effect), arguments.listed(covariates)
-    draws, seed = arguments.repeats("draws", draws), arguments.seed(seed)
+    assumptions = _assumptions(restrictions)
+    effect = _effect(effect)
+    covariates = arguments.listed(covariates)
+    draws = arguments.repeats("draws", draws)
+    seed = arguments.seed(seed)
     CONTRASTS[effect].checked_null(null)
-    other_roles = [cluster, *(name for one in chosen if isinstance(one, ByReason) for name in (one.column, one.at))]
+
+    other_roles = [cluster]  # Columns that must not be mistaken for visits.
+    for assumption in assumptions:
+        if isinstance(assumption, ByReason):
+            other_roles += [assumption.column, assumption.at]
     columns = find_columns(wide, arm, visits, baseline, covariates, outcome, other_roles)
     trial = Trial(wide, columns, control, effect, responder, bounds, step)
-    model, options = surrogate_named(surrogate), Options(order, gaps, given=given)
-    imputation = Imputation(model, options, draws, bandwidth, bandwidth_scale, delta, carry, shift_skipped, tilt)
+
+    conditional = surrogate_named(surrogate)
+    options = Options(order, gaps, given=given)
+    imputation = Imputation(conditional, options, draws, bandwidth, bandwidth_scale, delta, carry, shift_skipped, tilt)
     clusters = None if cluster is None else wide[arguments.choice("column", cluster, wide.columns.tolist())]
     resampler = Resampler.of(trial.arms, seed, weights, clusters)
-    analyses, left_out = _analyses(trial, chosen, imputation, are_defaults=restrictions is DEFAULT_RESTRICTIONS)
-    chosen = chosen[: len(analyses)]
+    analyses, left_out = _analyses(trial, assumptions, imputation, are_defaults=restrictions is DEFAULT_RESTRICTIONS)
+
     settings = {
-        "restrictions": ", ".join(repr(one) if isinstance(one, ByReason) else one.name for one in chosen),
+        "restrictions": ", ".join(_described(analysis.restriction) for analysis in analyses),
         "effect": effect,
         "responder": None if responder is None else describe(responder),
         "outcome": "change" if columns.changes else None,
@@ -210,13 +219,13 @@ def treatment_effects(
     }
     notes = announce(checks.before_analysis(trial, analyses, clusters))  # These warnings come before the wait.
 
-    # 2. Resample.
+    # 2. Resample: evaluate each analysis on the data, and on every bootstrap resample.
     effects, alternatives = _resample(trial, analyses, resampler, settings, n_jobs, progress)
 
-    # 3. Check.
+    # 3. Check: look for too few events or donors, and for a kernel that disagrees with the spline.
     kernel_check, doubts = result_checks.after_resampling(effects, alternatives)
 
-    # 4. Return.
+    # 4. Return the effects with all their notes.
     return replace(effects, kernel_check=kernel_check, notes=left_out + notes + announce(doubts))
 
 
@@ -231,7 +240,7 @@ def _analyses(
         except NoDonorsError as error:
             if not (are_defaults and analyses):
                 raise
-            names = ", ".join(one.name for one in restrictions[len(analyses) :])
+            names = ", ".join(left_out.name for left_out in restrictions[len(analyses) :])
             return analyses, [Note(f"Left out for lack of donors: {names}. ", error.note)]
     return analyses, []
 
@@ -245,29 +254,48 @@ def _resample(
     progress: bool | None,
 ) -> tuple[Effects, kernel_bias.Found | None]:
     """Evaluate each analysis on the data, and on the same bootstrap resamples. The kernel check works alongside."""
-    batch = observed_batch(len(trial.table.values), settings["seed"])
-    points = [analysis.values(batch, min(analysis.draws, ERROR_GROUPS), n_jobs) for analysis in analyses]
+    observed = observed_batch(len(trial.table.values), settings["seed"])
+    on_data = [analysis.values(observed, min(analysis.draws, ERROR_GROUPS), n_jobs) for analysis in analyses]
     check = result_checks.kernel_task(analyses, resampler, settings)
-    results, found = resampling.replicate_beside(check, resampler, analyses, settings["replicates"], n_jobs, progress)
-    arms = {
-        analysis.name: list(map(Estimates, point[:, 0], np.hsplit(replicates, len(trial.arms)), by_group[:, 0]))
-        for analysis, (point, by_group), (replicates, _) in zip(analyses, points, results, strict=True)
-    }
-    names, strata = pd.Index(list(arms), name="restriction"), [stratum.name for stratum in resampler.strata]
-    redrawn = pd.DataFrame([result.redrawn for result in results], names, strata)
+    on_resamples, alternatives = resampling.replicate_beside(
+        check, resampler, analyses, settings["replicates"], n_jobs, progress
+    )
+
+    arm_estimates = {}
+    for analysis, (values, group_values), resampled in zip(analyses, on_data, on_resamples, strict=True):
+        # The data themselves are a batch of one replicate. A resample's row has the arms side by side.
+        arm_replicates = np.hsplit(resampled.values, len(trial.arms))
+        arm_estimates[analysis.name] = [
+            Estimates(values[arm, 0], replicates, group_values[arm, 0]) for arm, replicates in enumerate(arm_replicates)
+        ]
+    redrawn = pd.DataFrame(
+        [resampled.redrawn for resampled in on_resamples],
+        index=pd.Index(list(arm_estimates), name="restriction"),
+        columns=[stratum.name for stratum in resampler.strata],
+    )
     null = trial.contrast.checked_null(settings["null"])
-    effects = Effects(trial, analyses, resampler, settings, trial.counts(), trial.measure, null, redrawn, arms, n_jobs)
-    return effects, found
+    effects = Effects(
+        trial, analyses, resampler, settings, trial.counts(), trial.measure, null, redrawn, arm_estimates, n_jobs
+    )
+    return effects, alternatives
 
 
-def _restrictions(restrictions: Any) -> list[Assumption | ByReason]:
+def _assumptions(restrictions: Any) -> list[Assumption | ByReason]:
     """The restrictions and strategies that were asked for, each with a name of its own."""
-    chosen = [one if isinstance(one, ByReason) else as_assumption(one) for one in arguments.listed(restrictions)]
-    names = [one.name for one in chosen]
+    assumptions = [
+        restriction if isinstance(restriction, ByReason) else as_assumption(restriction)
+        for restriction in arguments.listed(restrictions)
+    ]
+    names = [assumption.name for assumption in assumptions]
     if not names or len(set(names)) < len(names):
         cure = PythonOnly(" Restrictions of your own take name=.")
         raise InputError(f"The restrictions are {names}. Give at least one, and each once.", cure)
-    return chosen
+    return assumptions
+
+
+def _described(assumption: Assumption | ByReason) -> str:
+    """An assumption as the settings record it. A `ByReason` is spelt out, since its name says too little."""
+    return repr(assumption) if isinstance(assumption, ByReason) else assumption.name
 
 
 def _effect(name: Any) -> Effect:

@@ -21,6 +21,9 @@ from pmmlib.trials import strategies
 from pmmlib.trials.strategies import Assumption, ByReason, DonorPools, Strategy, as_assumption
 from pmmlib.trials.trial import Trial
 
+BLANK = -1
+"""Stands for the visit of an event that the user did not state."""
+
 
 def find_events(trial: Trial, restriction: Assumption | ByReason) -> "Events":
     """The events under one restriction. Their `trial` is the given one, unless a strategy needs another table.
@@ -29,89 +32,120 @@ def find_events(trial: Trial, restriction: Assumption | ByReason) -> "Events":
     """
     events = Events(trial, restriction)
     changes: dict[str, Any] = {}
-    if (discarded := events.after[:, trial.first :] & events.rows_under(strategies.Composite)[:, None]).any():
+    discarded = events.after[:, trial.first :] & events.rows_under(strategies.Composite)[:, None]
+    if discarded.any():
         changes["discarded"] = discarded
     if events.rows_under(strategies.RetrievedDropouts).any():
-        visits = range(trial.treated, len(trial.table.columns) - 1)
-        changes["off_treatment"] = {f"off treatment at {trial.table.name(j)}": events.after[:, j] for j in visits}
+        earlier_visits = range(trial.treated, len(trial.table.columns) - 1)  # No draw is given the last visit's.
+        changes["off_treatment"] = {
+            f"off treatment at {trial.table.name(j)}": events.after[:, j] for j in earlier_visits
+        }
     return Events(replace(trial, **changes), restriction) if changes else events
 
 
 class Events:
     """A trial's events under one restriction.
 
-    `start` is each row's first affected column, or the number of columns if there is none, and `after` marks the cells
-    from there on. `on_treatment` is the table without those cells, and `arms` are the arms as donors of that table.
+    - `dropout` is the column after each row's last observed one.
+    - `start` is each row's first affected column, or the number of columns if there is none.
+    - `after` marks the cells from there on, and `has_event` the rows that have any such cell.
+    - `on_treatment` is the table without those cells, and `arms` are the arms as donors of that table.
     """
 
     def __init__(self, trial: Trial, restriction: Assumption | ByReason) -> None:
-        self.trial, self.restriction, self.notes = trial, restriction, list[Note]()
-        table, at = trial.table, restriction.at if isinstance(restriction, ByReason) else None
+        self.trial = trial
+        self.restriction = restriction
+        self.notes: list[Note] = []
+        table = trial.table
+
+        # An event is at the visit that the column `at` states, or else at the dropout.
+        at = restriction.at if isinstance(restriction, ByReason) else None
         self.missing = np.isnan(table.values)
         self.dropout = np.maximum(last_seen(~self.missing), trial.first)
-        stated = np.full(len(table.values), -1) if at is None else self._read_visits(at)
-        self.start = np.where(stated >= 0, stated, self.dropout)
+        stated = np.full(len(table.values), BLANK) if at is None else self._read_visits(at)
+        self.start = np.where(stated == BLANK, self.dropout, stated)
         self.after = np.arange(len(table.columns)) >= self.start[:, None]
-        self.on_treatment, self.arms = table, trial.arms
+        self.has_event = self.after[:, -1]
+
+        # Values seen after a stated event do not donate to patients on treatment.
+        self.on_treatment = table
+        self.arms = trial.arms
         if at is not None:
             self.on_treatment = replace(table, values=np.where(self.after, np.nan, table.values))
             self.arms = [Arm(table, arm.rows, arm.name, hidden=self.after) for arm in trial.arms]
             self.notes += self._describe(at, stated)
         if isinstance(restriction, ByReason) and restriction.column is not None:
-            self.notes += self._unused_reasons(restriction, (stated < 0) & ~self.after[:, -1])
+            self.notes += self._unused_reasons(restriction, has_no_time=(stated == BLANK) & ~self.has_event)
+
         control = None if trial.control is None else self.arms[trial.control]
-        indicators = dict(enumerate(trial.off_treatment_columns, trial.treated))
-        self.pools = DonorPools(control, table, None if at is None else stated, indicators)
+        indicator_of_visit = dict(enumerate(trial.off_treatment_columns, start=trial.treated))
+        self.pools = DonorPools(control, table, None if at is None else stated, indicator_of_visit)
 
     def _column(self, name: Hashable) -> pd.Series:
         wide = self.trial.wide
         return wide[arguments.choice("column", name, wide.columns.tolist())]
 
     def _read_visits(self, at: Hashable) -> Ints:
-        """The column of the table that each row names as first affected, or -1 for a blank."""
+        """The column of the table that each row names as first affected, or `BLANK`."""
         codes, values = pd.factorize(self._column(at))
-        places = [self._place(value, int(np.argmax(codes == code)), at) for code, value in enumerate(values.tolist())]
-        return np.array([*places, -1])[codes]
+        places = []
+        for code, value in enumerate(values.tolist()):
+            first_row = int(np.argmax(codes == code))  # For the message, if the value is no visit.
+            places.append(self._place(value, first_row, at))
+        return np.array([*places, BLANK])[codes]  # A missing value has the code -1, and so takes the last entry.
 
     def _place(self, value: Any, row: int, at: Hashable) -> int:
         """The visit that a value names. A number between two visits stands for the later one."""
-        trial, first = self.trial, self.trial.treated
-        visits = trial.table.columns.tolist()[first:]
+        trial = self.trial
+        visits = trial.table.columns.tolist()[trial.treated :]
         if isinstance(value, str) and not value.strip():
-            return -1
-        texts, times = [str(name).strip().lower() for name in visits], increasing_numbers(visits)
-        if str(value).strip().lower() in texts:
-            return first + texts.index(str(value).strip().lower())
-        number = pd.to_numeric(value, errors="coerce") if isinstance(value, str) else value
-        if times and isinstance(number, Real) and not isinstance(value, bool) and float(number) > min(times[0] - 1, 0):
-            if float(number) not in times:
+            return BLANK
+
+        # The value may be a visit's name.
+        names = [str(visit).strip().lower() for visit in visits]
+        name = str(value).strip().lower()
+        if name in names:
+            return trial.treated + names.index(name)
+
+        # Where the visits are times, it may be any time after the baseline.
+        times = increasing_numbers(visits)
+        time = pd.to_numeric(value, errors="coerce") if isinstance(value, str) else value
+        if times and isinstance(time, Real) and not isinstance(value, bool) and float(time) > min(times[0] - 1, 0):
+            if float(time) not in times:
                 text = f"A time in {at!r} that is no visit stands for the next visit, or past the last one for none."
                 self.notes.append(Note(text))
-            return first + int(np.searchsorted(times, float(number)))
+            return trial.treated + int(np.searchsorted(times, float(time)))
         raise InputError(
             f"Row {trial.table.label(row)!r} has {value!r} in column {at!r}, which is no visit after the baseline. "
             f"Give the first visit that the event affects, one of {visits}, or leave it blank if there was no event."
         )
 
     def _describe(self, at: Hashable, stated: Ints) -> Iterator[Note]:
-        never, cure = self.after.shape[1], "Give the times in the visits' own unit."
-        events, followed = (stated >= 0) & (stated < never), self.after & ~self.missing
-        if not events.any():
+        """Say how the column `at` was read, and warn if its times seem to be in another unit than the visits."""
+        past_last_visit = self.after.shape[1]
+        stated_events = ((stated != BLANK) & (stated < past_last_visit)).sum()
+        cure = "Give the times in the visits' own unit."
+        if not stated_events:
             yield Note(f"Column {at!r} gives nobody an event by the last visit. {cure}", warns=True)
             return
-        if (stated == never).sum() > events.sum():
+        if (stated == past_last_visit).sum() > stated_events:
             yield Note(f"Most times in {at!r} lie past the last visit. {cure}", warns=True)
-        text = f"{at!r} gives {events.sum():,} patients an event."
-        if followed.any():
-            text += f" The {followed.sum():,} values seen from an event on, in {followed.any(axis=1).sum():,} patients,"
+
+        text = f"{at!r} gives {stated_events:,} patients an event."
+        seen_after = self.after & ~self.missing
+        if seen_after.any():
+            patients = seen_after.any(axis=1).sum()
+            text += f" The {seen_after.sum():,} values seen from an event on, in {patients:,} patients,"
             text += " stay in the analysis and do not donate to patients on treatment."
-        if unstated := int(((stated < 0) & (self.dropout < never)).sum()):
-            text += f" For {unstated:,} dropouts with a blank there, the event is taken to be the dropout."
+        blank_dropouts = ((stated == BLANK) & (self.dropout < past_last_visit)).sum()
+        if blank_dropouts:
+            text += f" For {blank_dropouts:,} dropouts with a blank there, the event is taken to be the dropout."
         yield Note(text)
 
     def affected(self) -> Bools:
         """The missing values that are no skipped visit: those from the event or the dropout on."""
-        return self.missing & (np.arange(self.missing.shape[1]) >= np.minimum(self.start, self.dropout)[:, None])
+        first_affected = np.minimum(self.start, self.dropout)
+        return self.missing & (np.arange(self.missing.shape[1]) >= first_affected[:, None])
 
     def with_reason(self, reason: Any) -> Bools:
         """The rows that give this reason. None matches a blank."""
@@ -121,40 +155,45 @@ class Events:
 
     def rows_under(self, strategy: type[Strategy]) -> Bools:
         """The rows with an event whose reason a `ByReason` gives this strategy."""
-        found = np.zeros(len(self.start), bool)
-        for reason, rows in self._by_reason(np.flatnonzero(self.after[:, -1])):
+        is_under = np.zeros(len(self.start), bool)
+        for reason, rows in self._by_reason(np.flatnonzero(self.has_event)):
             with suppress(InputError):  # A reason needs a strategy only where there is something to impute.
-                found[rows] = self._assumption_for(reason, rows) is strategy
-        return found
+                is_under[rows] = self._assumption_for(reason, rows) is strategy
+        return is_under
 
     def groups(self, arm: Arm) -> Restriction | list[Group]:
         """What an arm's patients follow."""
         if isinstance(self.restriction, Restriction):
             return self.restriction
+        if self.restriction is strategies.NonResponse:  # Plain NRI counts skipped visits as failures too.
+            return self._by_event(strategies.NonResponse, arm.rows, np.zeros_like(self.start))
         if not isinstance(self.restriction, ByReason):
-            start = np.zeros_like(self.start) if self.restriction is strategies.NonResponse else self.start
-            return self._by_event(self.restriction, arm.rows, start)
+            return self._by_event(self.restriction, arm.rows, self.start)
+
         # A patient needs a strategy only with an event, and something to impute.
-        concerned = (self.after[:, -1] & self.missing.any(axis=1))[arm.rows]
-        groups = [] if concerned.all() else [Group(arm.rows[~concerned], AvailableCase())]
-        for reason, rows in self._by_reason(arm.rows[concerned]):
+        needs_strategy = (self.has_event & self.missing.any(axis=1))[arm.rows]
+        groups = [] if needs_strategy.all() else [Group(arm.rows[~needs_strategy], AvailableCase())]
+        for reason, rows in self._by_reason(arm.rows[needs_strategy]):
             groups += self._by_event(self._assumption_for(reason, rows), rows, self.start)
         return groups
 
     def _by_reason(self, rows: Ints) -> Iterator[tuple[Any, Ints]]:
         """Each reason among some rows, with those that give it. A blank is None. Only a `ByReason` has any."""
-        if isinstance(self.restriction, ByReason):
-            column = self.restriction.column
-            reasons = pd.Series([None] * len(rows)) if column is None else self._column(column).iloc[rows]
-            codes, found = pd.factorize(reasons, use_na_sentinel=False)
-            for code, reason in enumerate(found.tolist()):
-                yield None if pd.isna(reason) else reason, rows[codes == code]
+        if not isinstance(self.restriction, ByReason):
+            return
+        column = self.restriction.column
+        reasons = pd.Series([None] * len(rows)) if column is None else self._column(column).iloc[rows]
+        codes, distinct_reasons = pd.factorize(reasons, use_na_sentinel=False)
+        for code, reason in enumerate(distinct_reasons.tolist()):
+            yield (None if pd.isna(reason) else reason), rows[codes == code]
 
     def _assumption_for(self, reason: Any, rows: Ints) -> Assumption:
+        """What the patients with this reason follow. Their `rows` serve only for the message."""
         assert isinstance(self.restriction, ByReason)
-        if self.restriction.strategies is None and reason is not None:
+        if self.restriction.strategies is None and reason is not None:  # The column holds the strategies' own names.
             return as_assumption(reason)
-        if assumption := (self.restriction.strategies or {}).get(reason, self.restriction.default):
+        listed = self.restriction.strategies or {}
+        if assumption := listed.get(reason, self.restriction.default):
             return assumption
         raise InputError(
             f"Row {self.trial.table.label(rows[0])!r} drops out with the reason {reason!r}, which has no strategy. "
@@ -174,19 +213,32 @@ class Events:
             cause = f"{assumption.name} borrows from patients seen after their event, so it must know when that was. "
             how = PythonOnly(f" Use ByReason(None, default={assumption.name!r}, at=...).")
             raise InputError(cause, "Give each patient's first affected visit with ", Argument("at", ...), ".", how)
-        members = pd.Series(rows).groupby([start[rows], (self.dropout > start)[rows]])
-        return [Group(own.to_numpy(), assumption(self.pools, int(event), bool(seen))) for (event, seen), own in members]
 
-    def _unused_reasons(self, restriction: ByReason, no_event: Bools) -> Iterator[Note]:
+        is_followed = self.dropout > start
+        groups = []
+        for (event, followed), members in pd.Series(rows).groupby([start[rows], is_followed[rows]]):
+            strategy = assumption(self.pools, int(event), bool(followed))
+            groups.append(Group(members.to_numpy(), strategy))
+        return groups
+
+    def _unused_reasons(self, restriction: ByReason, has_no_time: Bools) -> Iterator[Note]:
         """Warn of a listed reason that nobody gives, and of a composite failure with no time from which to count it."""
-        given = {str(reason): reason for reason in self._column(restriction.column).dropna().unique().tolist()}
-        for reason, chosen in {**restriction.delta, **(restriction.strategies or {})}.items():
-            if not (rows := self.with_reason(reason)).any():
-                close = difflib.get_close_matches(str(reason), given, n=1)
-                hint = f"Did you mean {given[close[0]]!r}?" if close else f"It holds {list(given.values())[:10]}."
+        reasons_in_data = self._column(restriction.column).dropna().unique().tolist()
+        reason_of_text = {str(reason): reason for reason in reasons_in_data}
+        listed = {**restriction.delta, **(restriction.strategies or {})}
+        for reason, chosen in listed.items():
+            has_reason = self.with_reason(reason)
+            untimed = (has_reason & has_no_time).sum()
+            if not has_reason.any():
+                hint = f"It holds {list(reason_of_text.values())[:10]}."
+                if similar := difflib.get_close_matches(str(reason), reason_of_text, n=1):
+                    hint = f"Did you mean {reason_of_text[similar[0]]!r}?"
                 yield Note(f"Nobody has the reason {reason!r} in column {restriction.column!r}. {hint}", warns=True)
-            elif chosen is strategies.Composite and (count := (rows & no_event).sum()):
-                doubt = (
-                    f"{count:,} patients with the reason {reason!r} have no time of event, so they count as observed"
+            elif chosen is strategies.Composite and untimed:
+                yield Note(
+                    f"{untimed:,} patients with the reason {reason!r} have no time of event, so they count as "
+                    "observed. Give each one's first affected visit with ",
+                    Argument("at", ...),
+                    ".",
+                    warns=True,
                 )
-                yield Note(doubt, ". Give each one's first affected visit with ", Argument("at", ...), ".", warns=True)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_PATTERNS = 25
+_MOST_PATTERNS = 25  # More rows than this could not be labelled.
 _WIDEST_RATIO = 1024  # An interval that reaches zero or infinity is drawn this far.
 _LABEL_ROOM = 0.05  # A contour's label stays this share of the map away from its edges.
 _SHADINGS: list[tuple[float, Any]] = [(0.25, "-"), (0.08, "--")]  # The opacity and the edge of a map's two sides.
@@ -63,18 +63,20 @@ def contrast_name(treatment: Any, control: Any, ratio: bool) -> str:
 
 def _number(value: float, digits: int = 6) -> str:
     """A number to so many significant digits, with no needless exponent."""
-    return format(float(f"{value:.{digits}g}") + 0.0, "g").replace("-", _MINUS)
+    rounded = float(f"{value:.{digits}g}") + 0.0  # Adding zero turns -0.0 into 0.0.
+    return format(rounded, "g").replace("-", _MINUS)
 
 
 def _round_ratios(low: float, high: float) -> Floats:
     """A few round numbers between two ratios, spread about evenly on a logarithmic axis."""
     from matplotlib.ticker import MaxNLocator
 
-    if high / low < 8:
-        found = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
+    if high / low < 8:  # So short a logarithmic axis is nearly linear.
+        ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
     else:
-        found = np.outer(10.0 ** np.arange(-3, 4), [1, 2, 5] if high / low < 300 else [1]).ravel()
-    return found[(low <= found) & (found <= high)]
+        multiples = [1, 2, 5] if high / low < 300 else [1]  # On a long axis, three labels a decade would collide.
+        ticks = np.outer(10.0 ** np.arange(-3, 4), multiples).ravel()
+    return ticks[(low <= ticks) & (ticks <= high)]
 
 
 def _mark_null(panels: Sequence[Any], axis: EffectAxis) -> list[tuple[str, Any]]:
@@ -103,35 +105,49 @@ def plot_intervals(
     """
     from matplotlib.lines import Line2D
 
-    restrictions, lines, visits = (list(dict.fromkeys(frame[name])) for name in ("restriction", "line", "visit"))
-    together = ax is not None and np.size(np.array(ax, object)) == 1 and len(restrictions) > 1
+    restrictions = list(dict.fromkeys(frame["restriction"]))
+    lines = list(dict.fromkeys(frame["line"]))
+    visits = list(dict.fromkeys(frame["visit"]))
+    share_panel = ax is not None and np.size(np.array(ax, object)) == 1 and len(restrictions) > 1
     width = np.clip(0.14 * len(lines) * len(visits), 3.4, 10)
-    canvas = Canvas(ax, 1 if together else len(restrictions), width, sharey=True)
+    canvas = Canvas(ax, 1 if share_panel else len(restrictions), width, sharey=True)
+    restriction_styles = _restriction_styles(restrictions, coloured=len(lines) == 1) if share_panel else {}
+
+    # The series of a panel stand side by side at each visit, so that their bars do not hide each other.
     times = np.array(increasing_numbers(visits) or range(len(visits)), float)
-    slots, room = len(lines) * (len(restrictions) if together else 1), np.diff(times).min() if len(times) > 1 else 1
-    step = min(0.7 * room / slots, 0.025 * (np.ptp(times) + room))
-    apart = _restriction_styles(restrictions, coloured=len(lines) == 1) if together else {}
-    for r, restriction in enumerate(restrictions):
-        panel, first_slot = (canvas.panels[0], r * len(lines)) if together else (canvas.panels[r], 0)
-        for k, line in enumerate(lines):
+    shortest_gap = np.diff(times).min() if len(times) > 1 else 1
+    series_in_panel = len(lines) * len(restrictions) if share_panel else len(lines)
+    spacing = min(0.7 * shortest_gap / series_in_panel, 0.025 * (np.ptp(times) + shortest_gap))
+
+    # Draw the series.
+    for place, restriction in enumerate(restrictions):
+        panel = canvas.panels[0 if share_panel else place]
+        first_series = place * len(lines) if share_panel else 0
+        for series, line in enumerate(lines, start=first_series):
             rows = frame[(frame["restriction"] == restriction) & (frame["line"] == line)]
-            x, style = times + step * (first_slot + k - (slots - 1) / 2), styles[line] | apart.get(restriction, {})
+            x = times + spacing * (series - (series_in_panel - 1) / 2)
+            style = styles[line] | restriction_styles.get(restriction, {})
             ends = axis.drawn(rows[["lower", "upper"]])
             panel.vlines(x, ends["lower"], ends["upper"], color=style["color"], linewidth=1.1, alpha=0.7)
             panel.plot(x, rows["estimate"], linewidth=1.3, markersize=4, **style)
-        if not together:
+        if not share_panel:
             set_title(panel, restriction)
-    margin = max(room / 2, 0.04 * np.ptp(times))
+
+    # Label the axes.
+    margin = max(shortest_gap / 2, 0.04 * np.ptp(times))
     for panel in canvas.panels:
         panel.set(xlim=(times[0] - margin, times[-1] + margin), xlabel="visit")
     null_entry = _mark_null(canvas.panels, axis)
     canvas.label(times, visits, axis.label)
 
-    named = {line: styles[line] for line in lines} | {name: {"color": "grey"} | apart[name] for name in apart}
-    if together and len(lines) == 1:
+    # Add the key.
+    if share_panel and len(lines) == 1:
         set_title(canvas.panels[0], lines[0])
-        named = apart
-    entries = [(name, Line2D([], [], markersize=4, **style)) for name, style in named.items()]
+        key_styles = restriction_styles
+    else:
+        key_styles = {line: styles[line] for line in lines}
+        key_styles |= {name: {"color": "grey"} | style for name, style in restriction_styles.items()}
+    entries = [(name, Line2D([], [], markersize=4, **style)) for name, style in key_styles.items()]
     bar = Line2D([], [], color="dimgrey", linestyle="none", marker="|", markersize=12)
     canvas.legend([*entries, (bars, bar), *null_entry])
     return canvas.figure
@@ -140,9 +156,9 @@ def plot_intervals(
 def _restriction_styles(restrictions: list[str], coloured: bool) -> dict[str, Style]:
     """What tells restrictions apart in one panel. They get dashes too, since every kNC has the same look."""
     styles = {}
-    for r, name in enumerate(restrictions):
+    for place, name in enumerate(restrictions):
         look = look_of(name)
-        styles[name] = {"linestyle": DASHES[r % len(DASHES)]}
+        styles[name] = {"linestyle": DASHES[place % len(DASHES)]}
         if coloured:
             styles[name] |= {"color": look.colour, "marker": look.marker}
     return styles
@@ -187,14 +203,22 @@ def plot_patterns(
         arguments.choice("column", name, frame.columns.tolist())
     if frame[columns].empty:
         raise InputError("There are no patterns to plot. Give at least one row and one column besides the arm.")
+
     groups = {"all": frame} if arm is None else {name: frame[frame[arm] == name] for name in arm_names(frame[arm])}
-    found = [Patterns(np.where(rows[columns].isna(), np.nan, 0), np.arange(len(rows))) for rows in groups.values()]
-    most = min(max(len(patterns.sizes) for patterns in found), _MOST_PATTERNS)
-    canvas = Canvas(ax, len(groups), np.clip(0.3 * len(columns), 3.4, 10), max(1 + 0.18 * most, 2.8))
+    group_patterns = []
+    for rows in groups.values():
+        blanks = np.where(rows[columns].isna(), np.nan, 0)  # The columns may hold text, and `Patterns` takes numbers.
+        group_patterns.append(Patterns(blanks, np.arange(len(rows))))
+
+    most_shown = min(max(len(patterns.sizes) for patterns in group_patterns), _MOST_PATTERNS)
+    width = np.clip(0.3 * len(columns), 3.4, 10)
+    height = max(1 + 0.18 * most_shown, 2.8)
+    canvas = Canvas(ax, len(groups), width, height)
     colours = {"missing": "#E8E8E8", "observed": look_of("observed").colour}
-    for panel, name, patterns in zip(canvas.panels, groups, found, strict=True):
+    for panel, name, patterns in zip(canvas.panels, groups, group_patterns, strict=True):
         sizes = patterns.sizes
-        shown = np.sort(np.argsort(-sizes, kind="stable")[:_MOST_PATTERNS])
+        commonest_first = np.argsort(-sizes, kind="stable")
+        shown = np.sort(commonest_first[:_MOST_PATTERNS])
         shades = ListedColormap(list(colours.values()))
         panel.pcolormesh(patterns.observed[shown], cmap=shades, vmin=0, vmax=1, edgecolor="white", linewidth=0.5)
         panel.set_yticks(np.arange(len(shown)) + 0.5, [f"{size:,}" for size in sizes[shown]], fontsize="small")
@@ -216,7 +240,9 @@ def plot_tipping(
         raise InputError("The plot needs a delta other than zero for the treatment arm. Widen the grid.")
     canvas = Canvas(ax, 1, height=4.2)
     [panel] = canvas.panels
-    treatment, control, interval = settings["treatment"], settings["control"], f"{100 * settings['level']:g}% interval"
+    treatment = settings["treatment"]
+    control = settings["control"]
+    interval = f"{100 * settings['level']:g}% interval"
     moved = "tilt" if settings.get("by") == "tilt" else "shift"
     contrast = contrast_name(treatment, control, axis.ratio)
     set_title(panel, f"{contrast} at visit {settings['visit']}, {settings['restrictions']}")
@@ -252,7 +278,10 @@ def _shade_map(panel: Any, maps: pd.DataFrame, axis: EffectAxis, colour: str, in
     from matplotlib.colors import to_rgba
     from matplotlib.patches import Patch
 
-    x, y, null, entries = maps["estimate"].columns, maps.index, axis.null or 0, []
+    x = maps["estimate"].columns
+    y = maps.index
+    null = axis.null or 0
+    entries = []
     # Each side is drawn by itself, so that the strip between them shows even where it falls between grid points.
     sides = {"below": null - axis.drawn(maps["upper"]), "above": axis.drawn(maps["lower"]) - null}
     reached = {side: margin for side, margin in sides.items() if margin.max(axis=None) > 0}
@@ -272,14 +301,17 @@ def _draw_contours(panel: Any, estimates: pd.DataFrame, axis: EffectAxis) -> lis
     from matplotlib.ticker import MaxNLocator
 
     values = axis.drawn(estimates).to_numpy()
-    low, high = np.nanmin(values), np.nanmax(values)
+    low = np.nanmin(values)
+    high = np.nanmax(values)
     levels = _round_ratios(low, high) if axis.ratio else MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low, high)
-    x, y = estimates.columns, estimates.index
+    x = estimates.columns
+    y = estimates.index
     contours = panel.contour(x, y, values, levels, colors="dimgrey", linewidths=0.7, linestyles="-")
     corners = np.array([[x.min(), y.min()], [x.max(), y.max()]])
     places = [_label_place(path.interpolated(10).vertices, corners) for path in contours.get_paths() if len(path)]
-    if roomy := [place for place in places if place is not None]:
-        panel.clabel(contours, fmt=_number, fontsize=8, manual=roomy)
+    places_with_room = [place for place in places if place is not None]
+    if places_with_room:
+        panel.clabel(contours, fmt=_number, fontsize=8, manual=places_with_room)
     return [(axis.name, Line2D([], [], color="dimgrey", linewidth=0.7))]
 
 
@@ -287,5 +319,6 @@ def _label_place(contour: Floats, corners: Floats) -> Floats | None:
     """The contour's point that is farthest from the map's edges and its origin, or None if a label would not fit."""
     size = corners[1] - corners[0]
     to_edge = (np.minimum(contour - corners[0], corners[1] - contour) / size).min(axis=1)
-    room = np.minimum(to_edge, np.hypot(*(contour / size).T))
+    to_origin = np.hypot(*(contour / size).T)
+    room = np.minimum(to_edge, to_origin)
     return contour[room.argmax()] if room.max() > _LABEL_ROOM else None

@@ -26,22 +26,32 @@ class Threshold:
     @classmethod
     def parse(cls, rule: Any) -> "Threshold":
         """The rule that a text states."""
-        if not (found := _RULE.fullmatch(str(rule))):
+        match = _RULE.fullmatch(str(rule))
+        if not match:
             raise InputError(
                 f"Cannot read the responder rule {rule!r}. Write 'value <= 7', 'change < -10' or 'percent <= -50', or "
                 "one of the outcome's two labels."
             )
-        return cls(found[1] or "value", found[2], float(found[3]))
+        quantity, comparison, limit = match.groups()
+        return cls(quantity or "value", comparison, float(limit))
 
     def __call__(self, score: Floats, baseline: Any) -> Bools:
-        boundary, error = self.limit, self.error
+        # Every rule is turned into a boundary for the score itself, so that nothing is divided by a baseline.
+        boundary = self.limit
+        error = self.error
         if self.quantity == "change":
             boundary = baseline + self.limit
         elif self.quantity == "percent":
-            boundary, error = baseline + np.abs(baseline) * self.limit / 100, error * (1 + abs(self.limit) / 100)
-        if self.comparison.startswith("<"):
-            return score <= boundary + error if self.comparison == "<=" else score < boundary - error
-        return score >= boundary - error if self.comparison == ">=" else score > boundary + error
+            boundary = baseline + np.abs(baseline) * self.limit / 100
+            error = self.error * (1 + abs(self.limit) / 100)
+
+        if self.comparison == "<=":
+            return score <= boundary + error
+        if self.comparison == "<":
+            return score < boundary - error
+        if self.comparison == ">=":
+            return score >= boundary - error
+        return score > boundary + error
 
 
 @dataclass(frozen=True)
@@ -54,5 +64,6 @@ class Responder:
 
     def __call__(self, score: Floats, baseline: Floats | None) -> Floats:
         """1 for a response and 0 for none. A score that is NaN, as under NRI, is no response."""
-        start = None if baseline is None else self.baseline_grid.nearest(baseline)
-        return 1.0 * (np.asarray(self.rule(self.grid.nearest(score), start), bool) & ~np.isnan(score))
+        rounded_baseline = None if baseline is None else self.baseline_grid.nearest(baseline)
+        meets_rule = np.asarray(self.rule(self.grid.nearest(score), rounded_baseline), bool)
+        return 1.0 * (meets_rule & ~np.isnan(score))

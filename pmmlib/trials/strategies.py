@@ -27,17 +27,17 @@ class DonorPools:
 
     control: Arm | None
     table: Table
-    events: Ints | None  # Each row's event, where events are given apart from dropout.
+    events: Ints | None  # Each row's event, where events are given apart from dropout. A blank is -1.
     off_treatment: dict[int, int]  # For each visit, the column that marks who was off treatment there. Only RD has any.
     _retrieved: dict[tuple[Arm, int], Arm] = field(default_factory=dict)
 
-    def retrieved(self, own: Arm, visit: int) -> Arm:
+    def retrieved(self, arm: Arm, visit: int) -> Arm:
         """An arm's patients whose event had come by this visit, with all that was seen of them."""
         assert self.events is not None
-        if (own, visit) not in self._retrieved:
-            others = (self.events < 0) | (self.events > visit)
-            self._retrieved[own, visit] = Arm(self.table, own.rows, own.name, hidden=others[:, None])
-        return self._retrieved[own, visit]
+        if (arm, visit) not in self._retrieved:
+            on_treatment = (self.events < 0) | (self.events > visit)
+            self._retrieved[arm, visit] = Arm(self.table, arm.rows, arm.name, hidden=on_treatment[:, None])
+        return self._retrieved[arm, visit]
 
     def ignored(self, donors: Arm, target: int) -> list[int]:
         """The off-treatment indicators that a draw from these donors is not given.
@@ -45,8 +45,8 @@ class DonorPools:
         Retrieved dropouts differ in when they stopped, so their draws are given the indicators up to the latest event
         among them. No other draw is given any.
         """
-        latest = next((visit for (_, visit), arm in self._retrieved.items() if arm is donors), 0)
-        return [column for visit, column in self.off_treatment.items() if visit >= latest]
+        latest_event = next((visit for (_, visit), pool in self._retrieved.items() if pool is donors), 0)
+        return [column for visit, column in self.off_treatment.items() if visit >= latest_event]
 
 
 @dataclass(repr=False, eq=False)
@@ -74,8 +74,10 @@ class Strategy(AvailableCase):
         Values seen after the event cannot be shown to donors on treatment unless `advantage` moves them to their
         scale. Where it does not, the patient's earlier skipped visits are drawn from the later pool too.
         """
-        comparable = self.needs_effect or not self.followed
-        return own if target < self.event and comparable else self.pool_after(own, target)
+        history_is_comparable = self.needs_effect or not self.followed
+        if target < self.event and history_is_comparable:
+            return own
+        return self.pool_after(own, target)
 
     def pool_after(self, own: Arm, target: int) -> Arm | None:
         """Who donates a visit from the event on: by default, the control arm."""
@@ -102,7 +104,8 @@ class JumpToReference(Strategy):
     needs_effect = True
 
     def advantage(self, effect: Floats) -> Floats:
-        return np.where(np.arange(effect.shape[1]) < self.event, effect, 0.0)
+        is_before_event = np.arange(effect.shape[1]) < self.event
+        return np.where(is_before_event, effect, 0.0)
 
 
 class CopyIncrements(Strategy):
@@ -113,8 +116,9 @@ class CopyIncrements(Strategy):
     needs_effect = True
 
     def advantage(self, effect: Floats) -> Floats:
-        kept = effect[:, [self.event - 1]] if self.event else 0.0
-        return np.where(np.arange(effect.shape[1]) < self.event, effect, kept)
+        is_before_event = np.arange(effect.shape[1]) < self.event
+        last_effect = effect[:, [self.event - 1]] if self.event else 0.0
+        return np.where(is_before_event, effect, last_effect)
 
 
 class RetrievedDropouts(Strategy):
@@ -232,10 +236,15 @@ class ByReason:
                 raise InputError(f"ByReason's {what} must be a mapping with the reasons as keys, not {given!r}.")
         if column is None and (default is None or strategies or delta):
             raise InputError("ByReason with no column of reasons takes only a default, as in default='J2R'.")
-        self.column, self.at, self.delta = column, at, dict(delta or {})
-        self.strategies = None if strategies is None else {key: as_assumption(r) for key, r in strategies.items()}
+        self.column = column
+        self.at = at
+        self.delta = dict(delta or {})
+        self.strategies = None
+        if strategies is not None:
+            self.strategies = {reason: as_assumption(chosen) for reason, chosen in strategies.items()}
         self.default = None if default is None else as_assumption(default)
-        self.name = name or (self.default.name if column is None and self.default else f"by {column}")
+        usual_name = self.default.name if column is None and self.default else f"by {column}"
+        self.name = name or usual_name
 
     def __repr__(self) -> str:
         listed = ", ".join(f"{reason!r}: {chosen.name}" for reason, chosen in (self.strategies or {}).items())

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -107,10 +108,11 @@ class TippingPoint(Result):
         return plot_tipping(self._grid, self.delta, self.settings, ax, self._axis, self._colour)
 
     def _show(self) -> tuple[str, pd.DataFrame]:
-        found = self.delta is not None
-        title = f"Tipping point: {self.settings['by']} = {self.delta:.3g}" if found else "No tipping point on this grid"
-        table = self._grid[self._grid["control_delta"] == 0].reset_index(drop=True)
-        return title, with_p_values(table, self.settings["replicates"])
+        title = "No tipping point on this grid"
+        if self.delta is not None:
+            title = f"Tipping point: {self.settings['by']} = {self.delta:.3g}"
+        curve = self._grid[self._grid["control_delta"] == 0].reset_index(drop=True)
+        return title, with_p_values(curve, self.settings["replicates"])
 
 
 def tipping_point(
@@ -174,8 +176,13 @@ def tipping_point(
     """
     if not isinstance(effects, Effects):
         raise InputError("tipping_point takes the result of treatment_effects. Run that first.")
-    trial, settings, analysis = effects.trial, effects.settings, effects.analysis(restriction)
-    by = by or ("tilt" if trial.table.levels[trial.visits].any() else "delta")
+    trial = effects.trial
+    settings = effects.settings
+    analysis = effects.analysis(restriction)
+
+    # 1. Settle how imputed values are moved, and which effect is followed.
+    is_categorical = trial.table.levels[trial.visits].any()
+    by = by or ("tilt" if is_categorical else "delta")
     arguments.choice("way to tip", by, ["delta", "tilt"])
     if any(departure.delta if by == "delta" else departure.tilts for departure in analysis.departures):
         raise InputError(f"These effects already have a {by}. Start from effects without one.")
@@ -185,25 +192,35 @@ def tipping_point(
     null = effects.null if null is None else trial.contrast.checked_null(null)
     visits = trial.outcome.functional.labels
     visit = arguments.choice("visit", visits[-1] if visit is None else visit, visits)
-    pair = _pair(trial, treatment, control)
-    comparison = _Comparison(analysis, *pair, visits.index(visit), by, carry)
-    evaluate = _effect_over_grids(comparison, effects, n_jobs, progress)
-    correction = effects.resampler.correction(*pair)
+    treatment_arm, control_arm = _pair(trial, treatment, control)
+    comparison = _Comparison(analysis, treatment_arm, control_arm, visits.index(visit), by, carry)
 
-    def table_over(own: Floats, others: Floats) -> pd.DataFrame:
-        estimate, replicates = evaluate(own, others)
-        level, method = settings["level"], settings["method"]
-        summary = intervals.summarise(estimate, replicates, level, method, trial.contrast.working(null), correction)
-        index = pd.MultiIndex.from_product([own, others], names=["delta", "control_delta"])
+    # 2. Estimate the effect and its interval at each point of the grid.
+    effect_over = _effect_over_grids(comparison, effects, n_jobs, progress)
+    correction = effects.resampler.correction(treatment_arm, control_arm)
+    working_null = trial.contrast.working(null)
+
+    def table_over(treatment_grid: Floats, control_grid: Floats) -> pd.DataFrame:
+        estimate, replicates = effect_over(treatment_grid, control_grid)
+        summary = intervals.summarise(
+            estimate, replicates, settings["level"], settings["method"], working_null, correction
+        )
+        index = pd.MultiIndex.from_product([treatment_grid, control_grid], names=["delta", "control_delta"])
         return pd.DataFrame(trial.contrast.columns(estimate, summary), index).reset_index()
 
     grid = table_over(_with_zero(deltas), _with_zero(control_deltas))
-    point = _crossing(grid[grid["control_delta"] == 0], null, lambda own: table_over(own, np.zeros(1)))
-    about = {"treatment": trial.names[pair[0]], "control": trial.names[pair[1]], "visit": visit}
-    own = {"restrictions": analysis.name, "carry": carry or settings["carry"], "null": null, "by": by}
-    axis, style = EffectAxis(effects.measure, null, trial.contrast.is_ratio), arm_style(trial, *pair)
-    notes = announce(_notes(comparison, grid, point, null)) + effects.notes
-    return TippingPoint(point, about | settings | own, notes, grid, axis, style["color"])
+
+    # 3. With the control arm left alone, find where the interval reaches the null value.
+    curve = grid[grid["control_delta"] == 0]
+    tipping_delta = _crossing(curve, null, partial(table_over, control_grid=np.zeros(1)))
+
+    # 4. Record what was done.
+    compared = {"treatment": trial.names[treatment_arm], "control": trial.names[control_arm], "visit": visit}
+    choices = {"restrictions": analysis.name, "carry": carry or settings["carry"], "null": null, "by": by}
+    axis = EffectAxis(effects.measure, null, trial.contrast.is_ratio)
+    colour = arm_style(trial, treatment_arm, control_arm)["color"]
+    notes = announce(_notes(comparison, grid, tipping_delta, null)) + effects.notes
+    return TippingPoint(tipping_delta, compared | settings | choices, notes, grid, axis, colour)
 
 
 def _pair(trial: Trial, treatment: Hashable, control: Hashable) -> tuple[int, int]:
@@ -211,8 +228,11 @@ def _pair(trial: Trial, treatment: Hashable, control: Hashable) -> tuple[int, in
     if treatment is not None and control is not None:
         pairs = [(trial.place(treatment), trial.place(control))]
     else:
-        names = trial.names
-        pairs = [(a, c) for a, c in trial.pairs if treatment in (None, names[a]) and control in (None, names[c])]
+        pairs = [
+            (arm, against)
+            for arm, against in trial.pairs
+            if treatment in (None, trial.names[arm]) and control in (None, trial.names[against])
+        ]
     if len(pairs) != 1 or len(set(pairs[0])) != 2:
         both = Argument("treatment", ...), " and ", Argument("control", ...)
         raise InputError("Choose one comparison: give ", *both, f", two of {trial.names}.")
@@ -223,42 +243,57 @@ def _with_zero(grid: Any) -> Floats:
     return np.unique([0.0, *(arguments.number("A delta", delta) for delta in arguments.listed(grid))])
 
 
-def _crossing(line: pd.DataFrame, null: float, table_over: Callable[[Floats], pd.DataFrame]) -> float | None:
-    """The delta nearest zero at which the interval reaches `null`."""
-    above = line.loc[line["delta"] == 0, "lower"].item() > null
+def _crossing(curve: pd.DataFrame, null: float, table_over: Callable[[Floats], pd.DataFrame]) -> float | None:
+    """The delta nearest zero at which the interval reaches `null`. `table_over` gives the curve at further deltas."""
+    begins_above = curve.loc[curve["delta"] == 0, "lower"].item() > null
 
-    def clearance(table: pd.DataFrame) -> pd.Series:
+    def clearance_in(table: pd.DataFrame) -> pd.Series:
         """By delta: how far the interval stays from the null value on the side where it began."""
-        return (table["lower"] - null if above else null - table["upper"]).set_axis(table["delta"])
+        distance = table["lower"] - null if begins_above else null - table["upper"]
+        return distance.set_axis(table["delta"])
 
-    clear = clearance(line)
-    if not clear[0.0] > 0:
+    clearance = clearance_in(curve)
+    if not clearance[0.0] > 0:
         return 0.0
-    found = []
-    for outwards in (clear[clear.index >= 0], clear[clear.index <= 0][::-1]):
-        if (outwards <= 0).any():
-            first = int(np.argmax(outwards <= 0))
-            closer = np.linspace(outwards.index[first - 1], outwards.index[first], CLOSER_LOOKS + 2)
-            looks = np.r_[outwards.iloc[first - 1], clearance(table_over(closer[1:-1])), outwards.iloc[first]]
-            k = int(np.argmax(looks <= 0))
-            found.append(float(np.interp(0, looks[[k, k - 1]], closer[[k, k - 1]])))
-    return min(found, key=abs, default=None)
+
+    upwards = clearance[clearance.index >= 0]
+    downwards = clearance[clearance.index <= 0][::-1]
+    crossings = []
+    for from_zero in (upwards, downwards):
+        if not (from_zero <= 0).any():
+            continue
+        # Look more closely between the last point of the grid that is clear and the first that is not.
+        reached = int(np.argmax(from_zero <= 0))
+        fine_deltas = np.linspace(from_zero.index[reached - 1], from_zero.index[reached], CLOSER_LOOKS + 2)
+        in_between = clearance_in(table_over(fine_deltas[1:-1]))
+        fine_clearance = np.r_[from_zero.iloc[reached - 1], in_between, from_zero.iloc[reached]]
+
+        # Join the two points on either side by a straight line. `interp` wants the lower clearance first.
+        fine_reached = int(np.argmax(fine_clearance <= 0))
+        either_side = [fine_reached, fine_reached - 1]
+        crossings.append(float(np.interp(0, fine_clearance[either_side], fine_deltas[either_side])))
+    return min(crossings, key=abs, default=None)
 
 
-def _notes(comparison: "_Comparison", grid: pd.DataFrame, point: float | None, null: float) -> Iterator[Note]:
+def _notes(comparison: "_Comparison", grid: pd.DataFrame, tipping_delta: float | None, null: float) -> Iterator[Note]:
+    analysis = comparison.analysis
     kind = "shift" if comparison.by == "delta" else "tilt"
     # A kernel only repeats a few similar donors, so it moves less than a tilt or a carried shift asks of it.
-    if comparison.analysis.imputation.surrogate.is_product_kernel and (kind == "tilt" or comparison.carry):
-        doubt = f"A kernel follows only part of a {'carried ' * comparison.carry}{kind}, so the conclusion may look "
-        yield Note(doubt, "more robust than it is. Use ", Argument("surrogate", "spline"), ".", warns=True)
+    if analysis.imputation.surrogate.is_product_kernel and (kind == "tilt" or comparison.carry):
+        what = f"carried {kind}" if comparison.carry else kind
+        doubt = f"A kernel follows only part of a {what}, so the conclusion may look more robust than it is. "
+        yield Note(doubt, "Use ", Argument("surrogate", "spline"), ".", warns=True)
     yield Note(f"{kind.title()}s of imputed values are an extension of the paper.")
     if kind == "tilt":
         yield Note("The deltas are tilts. For a binary outcome, a tilt of t multiplies an imputed event's odds by e^t.")
-        analysis, a = comparison.analysis, comparison.treatment
-        tilts = analysis.trial.by_arm("tilt", max(grid["delta"], key=abs) if point is None else point)[a]
-        yield from tilt_notes([replace(analysis.samplers[a], adjustment=Departure(tilts=tilts))])
-    if point == 0:
-        yield Note(f"The interval holds {f'{null:g}' if null else 'zero'} without any {kind}.")
+        # The conclusion rests on the tilt at which it tips or, if it never does, on the strongest that was tried.
+        decisive_tilt = max(grid["delta"], key=abs) if tipping_delta is None else tipping_delta
+        tilts = analysis.trial.by_arm("tilt", decisive_tilt)[comparison.treatment]
+        tilted_sampler = replace(analysis.samplers[comparison.treatment], adjustment=Departure(tilts=tilts))
+        yield from tilt_notes([tilted_sampler])
+    if tipping_delta == 0:
+        null_text = f"{null:g}" if null else "zero"
+        yield Note(f"The interval holds {null_text} without any {kind}.")
     if len(grid) > 1 and grid["estimate"].nunique() == 1:
         yield Note(f"{kind.title()}s change nothing here, as they reach no drawn value at this visit.")
 
@@ -274,83 +309,102 @@ class _Comparison:
     by: By
     carry: bool
 
-    def averages(self, batch: Batch, a: int, departure: Departure, amount: float = 0.0) -> Floats:
+    def averages(self, batch: Batch, arm: int, departure: Departure, amount: float = 0.0) -> Floats:
         """One arm's averages (replicates, features), with its imputed values moved by this amount."""
-        analysis, own = self.analysis, {self.analysis.trial.names[a]: amount}
+        analysis = self.analysis
+        amounts = {analysis.trial.names[arm]: amount}
         if amount and self.by == "delta":
-            departure = replace(departure, delta=analysis.shifts(own)[a], carry=self.carry)
+            departure = replace(departure, delta=analysis.shifts(amounts)[arm], carry=self.carry)
         elif amount:
-            departure = replace(departure, tilts=analysis.trial.by_arm("tilt", own)[a])
-        sampler = replace(analysis.samplers[a], adjustment=departure)
+            departure = replace(departure, tilts=analysis.trial.by_arm("tilt", amounts)[arm])
+        sampler = replace(analysis.samplers[arm], adjustment=departure)
         return averages(sampler, analysis.trial.outcome.functional, batch, analysis.draws)[:, 0]
 
-    def effect(self, batch: Batch, arms: list[Floats], a: int, own: Floats) -> Floats:
-        """The effect (amounts, replicates) from the arms' averages (amounts or 1, replicates, features).
+    def effect(self, batch: Batch, arm_averages: dict[int, Floats]) -> Floats:
+        """The effect (amounts, replicates) from each arm's averages (amounts or 1, replicates, features)."""
+        trial = self.analysis.trial
+        stacked = np.array(np.broadcast_arrays(*arm_averages.values()))  # (arms, amounts, replicates, features)
+        sizes = self.analysis.sizes(batch).swapaxes(1, 2)  # (arms, 1, replicates)
+        values = trial.outcome.arm_values(stacked, sizes)[..., self.visit]
+        return trial.contrast.between(values[self.treatment], values[self.control])
 
-        `own` takes the place of the averages of arm `a`.
-        """
-        trial, sizes = self.analysis.trial, self.analysis.sizes(batch).swapaxes(1, 2)
-        values = trial.outcome.arm_values(np.array(np.broadcast_arrays(*arms[:a], own, *arms[a + 1 :])), sizes)
-        return trial.contrast.between(values[self.treatment, ..., self.visit], values[self.control, ..., self.visit])
+    def at_every_point(self, treatment_grid: Floats, control_grid: Floats, batch: Batch) -> Floats:
+        """The effect (replicates, points of the grid). Each arm is completed once for each of its own amounts."""
+        grids = {self.treatment: treatment_grid, self.control: control_grid}
+        arm_averages = {}
+        for arm, departure in enumerate(self.analysis.departures_in(batch)):
+            amounts = grids.get(arm, [0.0])  # The other arms are not moved, but they enter an ANCOVA.
+            arm_averages[arm] = np.array([self.averages(batch, arm, departure, amount) for amount in amounts])
 
-    def at_every_point(self, own: Floats, others: Floats, batch: Batch) -> Floats:
-        """The effect at every point of the grid. Each arm is completed once for each of its own amounts."""
-        amounts = {self.treatment: own, self.control: others}
-        arms = [
-            np.array([self.averages(batch, a, departure, amount) for amount in amounts.get(a, [0.0])])
-            for a, departure in enumerate(self.analysis.departures_in(batch))
+        # Pair each of the treatment arm's amounts with all of the control arm's.
+        effects = [
+            self.effect(batch, arm_averages | {self.treatment: moved[None]}) for moved in arm_averages[self.treatment]
         ]
-        return np.concatenate([self.effect(batch, arms, self.treatment, one[None]) for one in arms[self.treatment]]).T
+        return np.concatenate(effects).T
 
     def slopes(self, batch: Batch) -> Floats:
-        """What a delta of one adds to the effect, in the treatment arm and in the control arm.
+        """What a delta of one adds to the effect, in the treatment arm and in the control arm: (replicates, 2).
 
         A delta that is added afterwards moves a mean in a straight line. The slope depends only on which values are
         imputed, so nothing need be drawn: zeros stand in for the draws.
         """
-        arms = [self._averages_with_zeros(batch, a, 0.0) for a in range(len(self.analysis.samplers))]
-        pair = self.treatment, self.control
-        moved = [self.effect(batch, arms, a, self._averages_with_zeros(batch, a, 1.0)) for a in pair]
-        return (np.concatenate(moved) - self.effect(batch, arms, 0, arms[0])).T
+        unmoved = {arm: self._averages_with_zeros(batch, arm, 0.0) for arm in range(len(self.analysis.samplers))}
+        moved_effects = [
+            self.effect(batch, unmoved | {arm: self._averages_with_zeros(batch, arm, 1.0)})
+            for arm in (self.treatment, self.control)
+        ]
+        return (np.concatenate(moved_effects) - self.effect(batch, unmoved)).T
 
-    def _averages_with_zeros(self, batch: Batch, a: int, delta: float) -> Floats:
+    def _averages_with_zeros(self, batch: Batch, arm: int, delta: float) -> Floats:
         """An arm's averages (1, replicates, features), with zero plus this delta for each imputed value."""
-        trial, shifts = self.analysis.trial, self.analysis.shifts(delta)[a]
-        table, rows = trial.table, trial.arms[a].rows
-        columns = [np.nan_to_num(table.scores(j, x[:, None])) for j, x in enumerate(table.values[rows].T)]
-        moved = [x + shifts[j][rows, None] if j in shifts else x for j, x in enumerate(columns)]
-        counts = batch.counts[:, rows]
-        return (counts @ np.hstack(trial.outcome.functional.features(moved)) / counts.sum(axis=1, keepdims=True))[None]
+        trial = self.analysis.trial
+        rows = trial.arms[arm].rows
+        shifts = self.analysis.shifts(delta)[arm]
+        columns = []
+        for j, values in enumerate(trial.table.values[rows].T):
+            scores = np.nan_to_num(trial.table.scores(j, values[:, None]))
+            columns.append(scores + shifts[j][rows, None] if j in shifts else scores)
+        features = np.hstack(trial.outcome.functional.features(columns))  # (patients, features)
+        counts = batch.counts[:, rows]  # (replicates, patients)
+        means = counts @ features / counts.sum(axis=1, keepdims=True)
+        return means[None]
 
 
 def _effect_over_grids(
     comparison: _Comparison, effects: Effects, n_jobs: int, progress: bool | None
 ) -> Callable[[Floats, Floats], tuple[Floats, Floats]]:
     """A function from the two arms' grids to the effect's estimates (points,) and replicates (replicates, points)."""
-    trial, settings, analysis = comparison.analysis.trial, effects.settings, comparison.analysis
+    analysis = comparison.analysis
+    trial = analysis.trial
+    settings = effects.settings
 
-    def run(function: Callable[[Batch], Floats]) -> tuple[Floats, resampling.Replicates]:
+    def bootstrap(function: Callable[[Batch], Floats]) -> tuple[Floats, resampling.Replicates]:
+        """A function's values on the data, and on the resamples that `effects` used."""
         statistic = resampling.StatisticOf(function, analysis.plans, analysis.draws)
         [estimate] = statistic(observed_batch(len(trial.table.values), settings["seed"]))
         [replicates] = resampling.replicate(effects.resampler, [statistic], settings["replicates"], n_jobs, progress)
         return estimate, replicates
 
-    def at_every_point(own: Floats, others: Floats) -> tuple[Floats, Floats]:
-        estimate, replicates = run(partial(comparison.at_every_point, own, others))
+    def by_drawing(treatment_grid: Floats, control_grid: Floats) -> tuple[Floats, Floats]:
+        estimate, replicates = bootstrap(partial(comparison.at_every_point, treatment_grid, control_grid))
         return estimate, replicates.values
 
-    if comparison.by == "tilt" or comparison.carry or trial.outcome.functional.use is not Use.MEANS:
-        return at_every_point
-    slopes, resampled = run(comparison.slopes)
-    if (resampled.redrawn != effects.redrawn.loc[analysis.name]).any():
-        return at_every_point  # Some resamples were redrawn for having only zero weights, which takes draws to see.
-    treated, controls = (effects.arm_estimates(analysis)[a] for a in (comparison.treatment, comparison.control))
+    # Drawing again at every point is always right. Where the effect is linear in the deltas, two slopes do instead.
+    is_linear = comparison.by == "delta" and not comparison.carry and trial.outcome.functional.use is Use.MEANS
+    if not is_linear:
+        return by_drawing
+    slopes, slope_replicates = bootstrap(comparison.slopes)
+    if (slope_replicates.redrawn != effects.redrawn.loc[analysis.name]).any():
+        return by_drawing  # Some resamples were redrawn for having only zero weights, which takes draws to see.
+    treated = effects.arm_estimates(analysis)[comparison.treatment]
+    controls = effects.arm_estimates(analysis)[comparison.control]
     unmoved = trial.contrast.between(treated.point, controls.point)[comparison.visit]
     unmoved_replicates = trial.contrast.between(treated.replicates, controls.replicates)[:, [comparison.visit]]
 
-    def on_plane(own: Floats, others: Floats) -> tuple[Floats, Floats]:
-        trial.by_arm("delta", np.abs([*own, *others]).max())  # This refuses a delta that is too large.
-        deltas = np.array([[delta, control_delta] for delta in own for control_delta in others]).T
-        return unmoved + slopes @ deltas, unmoved_replicates + resampled.values @ deltas
+    def from_slopes(treatment_grid: Floats, control_grid: Floats) -> tuple[Floats, Floats]:
+        largest_delta = np.abs([*treatment_grid, *control_grid]).max()
+        trial.by_arm("delta", largest_delta)  # This refuses a delta that is too large.
+        deltas = np.array(list(product(treatment_grid, control_grid))).T  # (2, points)
+        return unmoved + slopes @ deltas, unmoved_replicates + slope_replicates.values @ deltas
 
-    return on_plane
+    return from_slopes

@@ -13,7 +13,7 @@ from pmmlib.base.arrays import Bools, Floats
 from pmmlib.base.errors import Argument, InputError, PythonOnly
 from pmmlib.base.patterns import Arm
 from pmmlib.base.scale import Scale, grid_of, rounding_error, with_scales
-from pmmlib.base.table import as_table
+from pmmlib.base.table import Table, as_table
 from pmmlib.sampling.adjustment import checked_amounts
 from pmmlib.trials.columns import NO_BASELINE, Columns, as_scores
 from pmmlib.trials.outcomes import CONTRASTS, Effect, Outcome
@@ -45,6 +45,9 @@ class Trial:
     - `baseline`, which is the first visit or None;
     - `before_treatment`, the covariates with their indicators, and the baseline;
     - `visits`, those at which effects are reported. The baseline is among them unless it is named or used.
+
+    `names` and `arms` list the arms. `control` is a place in those lists, or None, and `pairs` has the places of the
+    treatment and the control in each contrast. `filled` marks the missing covariates, for which constants stand in.
     """
 
     wide: pd.DataFrame
@@ -58,11 +61,17 @@ class Trial:
     discarded: Bools | None = None  # For the composite strategy: the visits that count as missing, although seen.
 
     def __post_init__(self) -> None:
-        self.contrast, rule = CONTRASTS[self.effect], self.responder
-        is_label = isinstance(rule, str) and self.wide[self.columns.visits].isin([rule]).to_numpy().any()
-        self.response = rule if is_label else None
-        if rule is not None and not callable(rule):
-            rule = None if is_label else Threshold.parse(rule)
+        self.contrast = CONTRASTS[self.effect]
+
+        # `responder` may be one of a binary outcome's labels, a rule in words, or a function.
+        rule = self.responder
+        self.response = None
+        if isinstance(rule, str) and self.wide[self.columns.visits].isin([rule]).to_numpy().any():
+            self.response = rule
+            rule = None
+        elif rule is not None and not callable(rule):
+            rule = Threshold.parse(rule)
+
         frame = self._with_indicators(as_scores(self.wide, self.columns, self.response))
         self._place_visits(rule)
         self._make_table(frame)
@@ -71,40 +80,37 @@ class Trial:
 
     def _with_indicators(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The covariates and visits with the indicator columns. Covariates that are missing together share one."""
-        covariates, off = self.columns.covariates, self.off_treatment
-        lacking = {frame[name].isna().to_numpy().tobytes(): name for name in covariates if frame[name].hasnans}
-        missing = {f"{name} is missing": frame[name].isna() for name in lacking.values()}
-        self.first = len(missing) + len(covariates) + len(off)
-        self.off_treatment_columns = range(self.first - len(off), self.first)
-        return frame.assign(**missing, **off)[[*missing, *covariates, *off, *self.columns.visits]]
+        covariates = self.columns.covariates
+        incomplete = [name for name in covariates if frame[name].hasnans]
+        covariate_by_pattern = {frame[name].isna().to_numpy().tobytes(): name for name in incomplete}
+        indicators = {f"{name} is missing": frame[name].isna() for name in covariate_by_pattern.values()}
+        before_visits = [*indicators, *covariates, *self.off_treatment]
+        self.first = len(before_visits)
+        self.off_treatment_columns = range(self.first - len(self.off_treatment), self.first)
+        return frame.assign(**indicators, **self.off_treatment)[before_visits + self.columns.visits]
 
     def _place_visits(self, rule: Any) -> None:
+        """Find the places of the baseline, of the columns from before treatment, and of the visits to report."""
         columns = self.columns
-        compares_with_start = isinstance(rule, Threshold) and rule.quantity != "value"
-        needed = columns.changes or self.effect in ("change", "ancova") or compares_with_start
-        used = needed or columns.baseline == "named"
-        self.treated = self.first + columns.has_baseline
         self.baseline = self.first if columns.has_baseline else None
+        self.treated = self.first + 1 if columns.has_baseline else self.first
         self.before_treatment = [j for j in range(self.treated) if j not in self.off_treatment_columns]
-        self.visits = list(range(self.first + (columns.has_baseline and used), self.first + len(columns.visits)))
+
+        rule_needs_baseline = isinstance(rule, Threshold) and rule.quantity != "value"
+        baseline_is_used = columns.changes or self.effect in ("change", "ancova") or rule_needs_baseline
+        first_reported = self.treated if baseline_is_used or columns.baseline == "named" else self.first
+        self.visits = list(range(first_reported, self.first + len(columns.visits)))
         if not self.visits:
             cure = "Name the baseline and the later visits, in time order, with ", Argument("visits", ...)
             raise InputError(*cure, ". For a trial with no baseline, use ", NO_BASELINE, ".")
 
     def _make_table(self, frame: pd.DataFrame) -> None:
+        """Make the table that Algorithm 1 completes."""
         table = as_table(frame)
+        self._check_categories(table)
         visits = list(range(self.first, len(table.columns)))
-        for j in np.flatnonzero(table.levels[: self.first] > limits.MAX_COVARIATE_CATEGORIES).tolist():
-            raise InputError(
-                f"The covariate {table.name(j)!r} has {table.levels[j]:,} categories and the limit is "
-                f"{limits.MAX_COVARIATE_CATEGORIES:,}. Pool the small ones, or leave it out. To allow for patients "
-                "within sites being alike, use ",
-                Argument("cluster", table.name(j)),
-                ".",
-            )
-        for j in visits:
-            if table.is_text(j) and table.levels[j] != 2:
-                raise InputError(f"Visit {table.name(j)!r} holds text. An outcome needs numbers or exactly two labels.")
+
+        # Give the visits their bounds and their grid.
         as_given = table.values[:, visits]
         if self.columns.changes:  # A change carries the rounding error of the baseline, as that was stored.
             as_given = self.wide[self.columns.visits].to_numpy(float, na_value=np.nan)
@@ -114,12 +120,30 @@ class Trial:
         table = with_scales(table, scaled, self.bounds, self.step, self.rounding_error)
         # Categories are smoothed in the donors' weights alone, so that no draw invents an event.
         scales = table.scales | {j: Scale() for j in visits if table.levels[j]}
-        # The missing-indicator method: a missing covariate takes the median, so that it excludes nobody as a donor.
-        self.filled = np.isnan(table.values) & (np.arange(len(table.columns)) < self.first)
+
+        # The missing-indicator method (White and Thompson 2005): a missing covariate takes the median, so that it
+        # excludes nobody as a donor.
+        is_covariate = np.arange(len(table.columns)) < self.first
+        self.filled = np.isnan(table.values) & is_covariate
         values = np.where(self.filled, table.centres, table.values)
         if self.discarded is not None:
             values[:, self.first :][self.discarded] = np.nan
         self.table = replace(table, values=values, scales=scales, covariates=self.first)
+
+    def _check_categories(self, table: Table) -> None:
+        """Refuse a covariate with too many categories, and a visit whose text is not two labels."""
+        for j in range(self.first):
+            if table.levels[j] > limits.MAX_COVARIATE_CATEGORIES:
+                raise InputError(
+                    f"The covariate {table.name(j)!r} has {table.levels[j]:,} categories and the limit is "
+                    f"{limits.MAX_COVARIATE_CATEGORIES:,}. Pool the small ones, or leave it out. To allow for patients "
+                    "within sites being alike, use ",
+                    Argument("cluster", table.name(j)),
+                    ".",
+                )
+        for j in range(self.first, len(table.columns)):
+            if table.is_text(j) and table.levels[j] != 2:
+                raise InputError(f"Visit {table.name(j)!r} holds text. An outcome needs numbers or exactly two labels.")
 
     def _make_arms(self, control: Hashable) -> None:
         labels = self.wide[self.columns.arm]
@@ -133,7 +157,7 @@ class Trial:
         if self.control is None:
             self.pairs = [(later, earlier) for earlier, later in combinations(range(len(self.arms)), 2)]
         else:
-            self.pairs = [(a, self.control) for a in range(len(self.arms)) if a != self.control]
+            self.pairs = [(arm, self.control) for arm in range(len(self.arms)) if arm != self.control]
 
     def _make_outcome(self, rule: Any) -> None:
         if rule is not None and self.effect == "change":
@@ -162,12 +186,14 @@ class Trial:
         return Responder(rule, self._grid(self.visits), self._grid([self.first]))
 
     def _rule_without_baseline(self, rule: Any) -> Any:
+        """The rule as it applies to the visits alone. One that needs a baseline is refused."""
         refusal = InputError("The responder rule needs a baseline. Name it with ", Argument("baseline", ...), ".")
         if isinstance(rule, Threshold):
-            if rule.quantity != ("change" if self.columns.changes else "value"):
+            quantity_in_visits = "change" if self.columns.changes else "value"
+            if rule.quantity != quantity_in_visits:
                 raise refusal
             return replace(rule, quantity="value")
-        try:
+        try:  # Only a call can show whether a user's function looks at the baseline.
             rule(self.table.values[:, [-1]], None)
         except TypeError as error:
             raise refusal from error
@@ -212,11 +238,15 @@ class Trial:
         self.check_rates(what)
         if self.responder is not None or not self.table.is_text(self.visits[-1]):
             return
-        no, yes = labels = self.table.categories(self.visits[-1])
-        alphabetical = labels in (sorted(labels, key=str), sorted(labels, key=lambda label: str(label).lower()))
+        labels = self.table.categories(self.visits[-1])
+        no, yes = labels
+        # pandas sorts categories by default, so only another order, or an ordered type, shows a user's choice.
+        is_sorted = labels in (sorted(labels, key=str), sorted(labels, key=lambda label: str(label).lower()))
         dtypes = [dtype for dtype in self.wide[self.columns.visits].dtypes if isinstance(dtype, pd.CategoricalDtype)]
-        declared = any(list(dtype.categories) == labels and (dtype.ordered or not alphabetical) for dtype in dtypes)
-        if str(no).lower() in _RESPONSES or not (declared or str(yes).lower() in _RESPONSES):
+        is_declared = any(list(dtype.categories) == labels and (dtype.ordered or not is_sorted) for dtype in dtypes)
+        is_known = is_declared or str(yes).lower() in _RESPONSES
+        is_contradicted = str(no).lower() in _RESPONSES
+        if is_contradicted or not is_known:
             either = Argument("responder", no), " or ", Argument("responder", yes)
             raise InputError(f"{what} must know which label is the response. Name it, with ", *either, ".")
 
@@ -226,11 +256,12 @@ class Trial:
         if self.responder is not None or not self.table.is_text(self.visits[-1]):
             return False
         is_ordered = any(getattr(dtype, "ordered", False) for dtype in self.wide[self.columns.visits].dtypes)
-        return not is_ordered and str(self.table.categories(self.visits[-1])[1]).lower() not in _RESPONSES
+        yes = self.table.categories(self.visits[-1])[1]
+        return not is_ordered and str(yes).lower() not in _RESPONSES
 
     def observed_outcome(self, j: int) -> Floats:
         """Each patient's outcome at one visit, or NaN if the visit was missed."""
-        scores = [self.table.scores(k, x) for k, x in enumerate(self.table.values.T)]
+        scores = [self.table.scores(column, values) for column, values in enumerate(self.table.values.T)]
         return np.where(np.isnan(scores[j]), np.nan, self.outcome.measured(scores, j))
 
     def counts(self) -> pd.DataFrame:
@@ -247,13 +278,17 @@ class Trial:
         """Refuse covariates that tell the arms apart, since no adjusted effect exists then."""
         table = self.table
         rows = np.flatnonzero(~np.isnan(table.values[:, self.before_treatment]).any(axis=1))
-        z = [r for j in self.before_treatment for r in table.regressors(j, table.values[rows, j])]
-        arms: list[Floats] = [np.isin(rows, arm.rows).astype(float) for arm in self.arms]
+        terms = [term for j in self.before_treatment for term in table.regressors(j, table.values[rows, j])]
+        arm_indicators: list[Floats] = [np.isin(rows, arm.rows).astype(float) for arm in self.arms]
+        intercept = np.ones(len(rows))
 
         def rank(columns: list[Floats]) -> int:
-            return int(np.linalg.matrix_rank(np.array([x / (np.abs(x).max(initial=0) or 1) for x in columns]).T))
+            scaled = [column / (np.abs(column).max(initial=0) or 1) for column in columns]
+            return int(np.linalg.matrix_rank(np.array(scaled).T))
 
-        if rank(z + arms) < rank([*z, np.ones(len(rows))]) + len(arms) - 1:
+        # Each arm but one must add a dimension to the regression.
+        added_dimensions = rank(terms + arm_indicators) - rank([*terms, intercept])
+        if added_dimensions < len(self.arms) - 1:
             raise InputError(
                 f"The columns {table.columns[self.before_treatment].tolist()} determine a patient's arm, so no effect "
                 "can be adjusted for them. Leave out the covariate that lies within arms; a site can be a cluster."
@@ -261,12 +296,16 @@ class Trial:
 
     def by_arm(self, what: Literal["delta", "tilt"], amounts: Any) -> list[dict[int, float]]:
         """A delta or tilt for each arm and column, from a number, {arm: number} or {arm: {visit: number}}."""
-        result: list[dict[int, float]] = [{} for _ in self.arms]
-        for name, amount in (amounts if isinstance(amounts, Mapping) else dict.fromkeys(self.names, amounts)).items():
-            each = amount if isinstance(amount, Mapping) else {self.table.name(j): amount for j in self.visits}
-            by_position = {}
-            for visit, value in each.items():
-                by_position[self.table.position(arguments.choice("visit", visit, self.columns.visits))] = value
-            if checked := checked_amounts(what, self.table, by_position):
-                result[self.place(name)] = checked
-        return result
+        if not isinstance(amounts, Mapping):
+            amounts = dict.fromkeys(self.names, amounts)
+        by_arm: list[dict[int, float]] = [{} for _ in self.arms]
+        for name, by_visit in amounts.items():
+            if not isinstance(by_visit, Mapping):
+                by_visit = {self.table.name(j): by_visit for j in self.visits}
+            by_column = {}
+            for visit, amount in by_visit.items():
+                j = self.table.position(arguments.choice("visit", visit, self.columns.visits))
+                by_column[j] = amount
+            if checked := checked_amounts(what, self.table, by_column):
+                by_arm[self.place(name)] = checked
+        return by_arm
