@@ -1,7 +1,5 @@
 """A bootstrap band for the density (Remark 8)."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -72,25 +70,45 @@ def density_band(
     >>> pmm.density_band(model, [[0, 0, 0], [1, 1, 1]], replicates=50).shape
     (2, 3)
     """
-    seed, level = arguments.seed(seed), arguments.level(level)
+    # 1. Check the arguments.
+    seed = arguments.seed(seed)
+    level = arguments.level(level)
     replicates = arguments.repeats("replicates", replicates, 2)
     resampler = resampler_for(model, seed, weights, cluster)
     points, _ = distribution.as_points(model.table, x, finite=True)
     if not len(points):
         raise InputError("x is empty. Give the points at which the band is to hold.")
-    density = partial(distribution.density, model.sampler, pattern_plans=model.pattern_plans(pattern), x=points)
+    pattern_plans = model.pattern_plans(pattern)
 
     def densities(batch: Batch) -> Floats:
-        singles = (Batch(batch.counts[[b]], batch.keys[[b]], batch.integer_counts) for b in range(len(batch.keys)))
-        return np.array([density(one) for one in singles])
+        """The density (replicates, points). It is found for one replicate at a time."""
+        rows = []
+        for b in range(len(batch.keys)):
+            resample = Batch(batch.counts[[b]], batch.keys[[b]], batch.integer_counts)
+            rows.append(distribution.density(model.sampler, resample, pattern_plans=pattern_plans, x=points))
+        return np.array(rows)
 
+    # 2. Evaluate the density on the data, and on each resample.
     statistic = resampling.StatisticOf(densities, [model.sampler.plan], len(points))  # A point costs about one draw.
     [estimate] = statistic(model.batch)
     [(values, redrawn)] = resampling.replicate(resampler, [statistic], replicates, n_jobs, progress)
-    notes = announce(resampling.report(model.settings["restriction"], resampler, values, redrawn) + resampler.caveats())
-    largest_errors = np.abs(values[~np.isnan(values).any(axis=1)] - estimate).max(axis=1)
-    half = float(quantile(largest_errors, level)) * intervals.widening(level, resampler.correction())
-    band = pd.DataFrame({"estimate": estimate, "lower": np.maximum(estimate - half, 0), "upper": estimate + half})
-    record = {"half_width": half, "level": level, "replicates": replicates, "redrawn": int(redrawn.sum()), "seed": seed}
-    band.attrs = model.settings | record | {"notes": model.notes + notes}
+    doubts = resampling.report(model.settings["restriction"], resampler, values, redrawn)
+    notes = announce(doubts + resampler.caveats())
+
+    # 3. The half-width is a quantile of each replicate's largest error over the points.
+    is_defined = ~np.isnan(values).any(axis=1)
+    largest_errors = np.abs(values[is_defined] - estimate).max(axis=1)
+    half_width = float(quantile(largest_errors, level)) * intervals.widening(level, resampler.correction())
+
+    lower = np.maximum(estimate - half_width, 0)
+    upper = estimate + half_width
+    band = pd.DataFrame({"estimate": estimate, "lower": lower, "upper": upper})
+    band.attrs = model.settings | {
+        "half_width": half_width,
+        "level": level,
+        "replicates": replicates,
+        "redrawn": int(redrawn.sum()),
+        "seed": seed,
+        "notes": model.notes + notes,
+    }
     return band
