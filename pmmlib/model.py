@@ -54,7 +54,7 @@ NOT_PROPER = Note(
 OUT_OF_ORDER = "the columns may be out of order"
 INFLATED_CATEGORY = "smoothing inflates a rare category"
 INFLATED = 1.25
-"""A category gets a note when smoothing multiplies its share by more than this."""
+"""Smoothing adds a little to every rare category, so a note is given only when it multiplies a share by over this."""
 
 
 class Model(Result):
@@ -79,8 +79,11 @@ class Model(Result):
     """
 
     def __init__(self, sampler: Sampler, restriction: Restriction, settings: dict[str, Any], notes: list[Note]) -> None:
-        self.sampler, self.table, self.restriction = sampler, sampler.plan.table, restriction
-        self.settings, self.notes = settings, notes
+        self.sampler = sampler
+        self.table = sampler.plan.table
+        self.restriction = restriction
+        self.settings = settings
+        self.notes = notes
         self.batch = observed_batch(len(self.table.values), 0)
 
     @property
@@ -138,7 +141,8 @@ class Model(Result):
         >>> model.sample(5).shape
         (5, 200, 3)
         """
-        draws, seed = arguments.repeats("draws", draws), arguments.seed(seed)
+        draws = arguments.repeats("draws", draws)
+        seed = arguments.seed(seed)
         [values] = stack(self.sampler, observed_batch(len(self.table.values), seed), draws, n_jobs)
         notes = [NOT_PROPER, *self._warn_if_binary_is_smoothed()]
         return Completed(self.table, values, self.settings | {"draws": draws, "seed": seed}, notes)
@@ -180,7 +184,8 @@ class Model(Result):
         >>> print(f"{se:.1f}")
         0.1
         """
-        m, seed = arguments.repeats("m", m), arguments.seed(seed)
+        m = arguments.repeats("m", m)
+        seed = arguments.seed(seed)
         resampler = resampler_for(self, seed, "multinomial", cluster)
         values, redrawn = impute(lambda batch: [self.sampler], [self.sampler.plan], resampler, m, seed, n_jobs)
         notes = announce(resampling.redraw_notes(self.restriction.name, resampler, m, redrawn))
@@ -393,7 +398,8 @@ class Model(Result):
         >>> print(pmm.fit(data).donor_weights(dropout).sum().round(6))
         1.0
         """
-        table, found = self.table, np.flatnonzero(self.table.index.to_flat_index().isin([row]))
+        table = self.table
+        found = np.flatnonzero(table.index.to_flat_index().isin([row]))
         if len(found) != 1 or not np.isnan(table.values[found]).any():
             raise InputError(f"{row!r} must be the index label of exactly one row, and that row must lack a value.")
         self._need_kernels("Donor weights")
@@ -401,8 +407,8 @@ class Model(Result):
         for ordering in self._orderings(~np.isnan(table.values[found[0]])):
             for weight, step in ordering.mixtures[0].options():
                 conditional = self.sampler.conditional(step, self.batch)
-                [own] = distribution.components(conditional, table.values[found]).weights
-                weights[conditional.donors] += ordering.weight * weight * own
+                [step_weights] = distribution.components(conditional, table.values[found]).weights
+                weights[conditional.donors] += ordering.weight * weight * step_weights
         return pd.Series(weights, table.index, name="weight")
 
     def mean_weights(self) -> pd.DataFrame:
@@ -462,8 +468,11 @@ class Model(Result):
 
     def pattern_plans(self, pattern: PatternLike | None) -> list[PatternPlan]:
         """The plans of the rows with this pattern; for None, all."""
-        wanted = None if pattern is None else parse(pattern, len(self.table.columns))
-        return [one for one in self.sampler.plan.pattern_plans if wanted is None or (one.pattern == wanted).all()]
+        pattern_plans = self.sampler.plan.pattern_plans
+        if pattern is None:
+            return list(pattern_plans)
+        wanted = parse(pattern, len(self.table.columns))
+        return [pattern_plan for pattern_plan in pattern_plans if (pattern_plan.pattern == wanted).all()]
 
     chains = pattern_plans  # Its released name.
 
@@ -630,22 +639,45 @@ def fit(
     >>> print(round(moved[3] / data[3].isna().mean(), 6))
     2.0
     """
-    table, chosen = as_table(data), as_restriction(restriction)
-    table = with_scales(table, np.flatnonzero(np.isnan(table.values).any(axis=0)).tolist(), bounds, step)
-    conditional, rule = surrogate_named(surrogate), Bandwidths(table, bandwidth, bandwidth_scale)
+    # The data, as numbers with NaN for what is missing.
+    table = as_table(data)
+    chosen = as_restriction(restriction)
+    incomplete_columns = np.flatnonzero(np.isnan(table.values).any(axis=0)).tolist()
+    table = with_scales(table, incomplete_columns, bounds, step)
+
+    # The surrogate says how values are drawn, and the plan who donates each. Nothing is fitted until a draw is needed.
+    conditional = surrogate_named(surrogate)
+    bandwidths = Bandwidths(table, bandwidth, bandwidth_scale)
     plan = Plan(table, Arm(table), chosen, Options(order, gaps, given=given))
-    settings = {"restriction": chosen.name, "surrogate": surrogate, **rule.settings, **plan.options.settings}
-    settings |= {"bounds": bounds, "step": step} if table.scales else {}
     adjustment = DeltaAndTilt.for_one_sample(table, delta, tilt)
+    sampler = Sampler(plan, conditional, bandwidths, adjustment)
+
+    settings = {"restriction": chosen.name, "surrogate": surrogate, **bandwidths.settings, **plan.options.settings}
+    settings |= {"bounds": bounds, "step": step} if table.scales else {}
     settings |= {"delta": delta} if adjustment.delta else {}
     settings |= {"tilt": tilt} if adjustment.tilts else {}
-    model = Model(Sampler(plan, conditional, rule, adjustment), chosen, settings, donor_notes(chosen.name, [plan]))
-    model.notes += [*column_notes(table), *_columns_out_of_order(table)]
-    model.notes += curve_notes(model.sampler) + unordered_notes([model.sampler])
-    model.notes += observed_scale_notes([model.sampler]) + extrapolation_notes([model.sampler])
-    model.notes += [*tilt_notes([model.sampler]), *delta_notes([model.sampler])]
-    model.notes = announce([*model.notes, *map(Note, arguments.listed(chosen.note)), *_inflated_categories(model)])
+
+    model = Model(sampler, chosen, settings, notes=[])
+    model.notes = announce(_notes(model))
     return model
+
+
+def _notes(model: Model) -> list[Note]:
+    """All that was guessed or is in doubt about a model."""
+    sampler = model.sampler
+    return [
+        *donor_notes(model.restriction.name, [sampler.plan]),
+        *column_notes(model.table),
+        *_columns_out_of_order(model.table),
+        *curve_notes(sampler),
+        *unordered_notes([sampler]),
+        *observed_scale_notes([sampler]),
+        *extrapolation_notes([sampler]),
+        *tilt_notes([sampler]),
+        *delta_notes([sampler]),
+        *map(Note, arguments.listed(model.restriction.note)),
+        *_inflated_categories(model),
+    ]
 
 
 def _columns_out_of_order(table: Table) -> Iterator[Note]:
@@ -671,7 +703,8 @@ def _columns_out_of_order(table: Table) -> Iterator[Note]:
 
 def _inflated_categories(model: Model) -> list[Note]:
     """A note for each column in which the kernel's draws make a rare category much commoner than it was seen to be."""
-    table, notes = model.table, []
+    table = model.table
+    notes = []
     for j in np.flatnonzero(table.levels * np.isnan(table.values).any(axis=0)).tolist():
         if not model.sampler.surrogate.for_column(table, j).is_product_kernel:
             continue
@@ -679,7 +712,8 @@ def _inflated_categories(model: Model) -> list[Note]:
         seen = np.bincount(codes, minlength=table.levels[j]) / len(codes)
         drawn = seen @ category_kernel(table, j, model.bandwidths.to_numpy()[[j]])[0]
         if (drawn > INFLATED * seen).any():
-            rare, unsmoothed = int(np.argmax(drawn - INFLATED * seen)), int(not table.is_ordered(j))
+            rare = int(np.argmax(drawn - INFLATED * seen))
+            unsmoothed = 0 if table.is_ordered(j) else 1
             notes.append(
                 Note(
                     f"Smoothing inflates the rare category {table.categories(j)[rare]!r} of column {table.name(j)!r}: "

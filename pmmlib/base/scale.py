@@ -68,7 +68,8 @@ def grid_of(values: Floats, error: float) -> Scale:
     if not len(spacings):
         return Scale()
     # Means of several items are often stored with few decimals, so allow for thirds written as 0.33333333.
-    distances, allowed = points - points[0], max(2 * error, 1e-6 * spacings.min())
+    allowed = max(2 * error, 1e-6 * spacings.min())
+    distances = points - points[0]
     steps = distances[-1] / np.rint(distances[-1] / spacings.min() * np.arange(1, FINEST_DIVISION + 1))
 
     def holds(step: Floats, chosen: Floats) -> Any:
@@ -97,10 +98,17 @@ def observed_scale(points: Floats, counts: Ints, declared: Scale) -> Scale:
         scale = replace(grid, low=scale.low, high=scale.high)
     if np.isfinite([scale.low, scale.high]).any() or len(points) < 2:
         return scale
-    ends, neighbours = counts[[0, -1]], counts[[1, -2]]
+    ends = counts[[0, -1]]
+    neighbours = counts[[1, -2]]
     has_floor, has_ceiling = (ends * (ends - 1) >= 3 * neighbours) | (len(points) == 2)
-    low = points[0] if has_floor else 0.0 if points[0] >= 0 and not scale.origin else -np.inf
-    return replace(scale, low=float(low), high=float(points[-1]) if has_ceiling else np.inf)
+    if has_floor:
+        low = float(points[0])
+    elif points[0] >= 0 and not scale.origin:  # Zero must lie on the grid.
+        low = 0.0
+    else:
+        low = -np.inf
+    high = float(points[-1]) if has_ceiling else np.inf
+    return replace(scale, low=low, high=high)
 
 
 def _shortest(number: float, error: float) -> float:
@@ -114,7 +122,8 @@ def with_scales(table: "Table", columns: list[int], bounds: Any, step: Any, erro
 
     `error` is floating-point error that the values are known to carry.
     """
-    each_bounds, each_step = by_column(table, columns, bounds), by_column(table, columns, step)
+    each_bounds = by_column(table, columns, bounds)
+    each_step = by_column(table, columns, step)
     scales = {
         j: _declared_scale(table, j, each_bounds.get(j), each_step.get(j), error)
         for j in each_bounds | each_step
@@ -131,7 +140,8 @@ def by_column(table: "Table", columns: list[int], given: Any) -> dict[int, Any]:
 
 
 def _ends(bounds: Any) -> tuple[float, float]:
-    name, ends = Argument("bounds"), [None, None] if bounds is None else arguments.listed(bounds)
+    name = Argument("bounds")
+    ends = [None, None] if bounds is None else arguments.listed(bounds)
     if len(ends) != 2:
         raise InputError(name, f" must be the lowest and the highest value, with None for no limit, not {bounds!r}.")
     low = -np.inf if ends[0] in (None, -np.inf) else arguments.number("The lower of the bounds", ends[0])
@@ -157,7 +167,8 @@ def _declared_scale(table: "Table", j: int, bounds: Any, step: Any, error: float
     if arguments.number("step", step) <= 0:
         raise InputError(Argument("step"), f" must be positive, such as 1 for whole numbers, not {step!r}.")
     # The grid runs through zero, unless the column's median says otherwise, as for scores of 0.5, 1.5, 2.5.
-    allowed, grid = max(error, 1e-6 * step), Scale(step=float(step))
+    allowed = max(error, 1e-6 * step)
+    grid = Scale(step=float(step))
     if abs(grid.nearest(table.centres[j]) - table.centres[j]) > allowed:
         grid = replace(grid, origin=float(table.centres[j]))
     off = np.abs(grid.nearest(values) - values) > allowed
