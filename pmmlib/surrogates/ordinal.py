@@ -158,6 +158,7 @@ class OrdinalConditional(Conditional):
     """Draw a category with its fitted chance."""
 
     has_components = True
+    smooths = True  # The density of a column of two numbers needs a bandwidth.
 
     def fit(self) -> None:
         target = self.step.target
