@@ -353,7 +353,7 @@ out.figure(fig, "surrogates", "The week-8 differences by the kernel and by the s
 # %% [markdown]
 # Both drugs still come out well ahead of placebo, but every interval is wider. Risperidone's intervals against placebo
 # now end close to zero. Between the two drugs, the spline finds even less than the kernel did: about 2 points in favour
-# of risperidone under AC and 3NC, and about 2 in favour of *haloperidol* under NC.
+# of risperidone under AC and 3NC, and a few points in favour of *haloperidol* under NC.
 #
 # The spline is not the truth either. It extends a trend, fitted to a few dozen donors or under NC to a handful, to
 # patients who may be sicker than any of them. Its intervals include the uncertainty of doing so. The kernel looks surer

@@ -324,7 +324,7 @@ table.query("visit == @last_visit").set_index(keys).loc[:, "estimate":"p_value"]
 # %% [markdown]
 # **In Beat the Blues** we could write:
 #
-# > At month 8, and assuming that scores were missing at random, the therapy lowered the Beck score by 2.5 points,
+# > At month 8, and assuming that scores were missing at random, the therapy lowered the Beck score by about 2.5 points,
 # > adjusted for the baseline and the covariates. The 95% interval runs from a gain of about 6 points to a loss of about
 # > 2. Under two other assumptions about the dropouts, the interval also included zero.
 #
@@ -430,7 +430,7 @@ simulated = pmm.datasets.simulate_trial(seed=seed).set_index("arm").loc[["risper
 medians = []
 for k, name in enumerate(["risperidone", "placebo"]):
     model = pmm.fit(simulated.loc[name], "AC", surrogate=surrogate)
-    medians.append(pmm.bootstrap(model, pmm.Quantile(0.5, 8), replicates, 10, seed + k, progress=False))
+    medians.append(pmm.bootstrap(model, pmm.Quantile(0.5, 8), replicates, draws, seed + k, progress=False))
 treated, untreated = medians
 difference = (treated.estimate - untreated.estimate).item()
 lower, upper = np.quantile(treated.replicates - untreated.replicates, [0.025, 0.975])

@@ -538,10 +538,10 @@ out.table(coverage, "coverage")
 coverage.round(2)
 
 # %% [markdown]
-# So few data sets give only rough figures. In [larger runs](../docs/paper.md#the-kernel-and-our-spline), the kernel
-# covers 82% on the skewed population and 58% on the curved one, where the spline covers 95% and 93%. **With the
-# interaction, the kernel covers 91% and the spline only 62%.** More patients narrow the interval around the spline's
-# wrong answer, and with 1,000 it covers 8%.
+# So few data sets give only rough figures. In [larger runs](../docs/evidence.md#coverage), the kernel covers 82% on the
+# skewed population and 58% on the curved one, where the spline covers 95% and 94%. **With the interaction, the kernel
+# covers 91% and the spline only 60%.** More patients narrow the interval around the spline's wrong answer, and with
+# 1,000 it covers 8%.
 #
 # ## Which should you use?
 #

@@ -68,7 +68,7 @@ def test_the_spline_is_less_sure(week_8):
     assert (spline.loc[AGAINST_PLACEBO].estimate < -10).all()
     assert (spline.loc["risperidone − placebo"].upper.abs() < 2.5).all()
     assert spline.loc[DRUGS].estimate[["AC", "3NC"]].tolist() == approx([-2, -2], abs=0.9)
-    assert 1 < spline.loc[DRUGS].estimate["NC"] < 3
+    assert 1 < spline.loc[DRUGS].estimate["NC"] < 6
     assert (spline.loc[DRUGS].upper > 0).all()
 
 

@@ -16,7 +16,7 @@ def test_every_estimate_favours_the_therapy_and_nc_dives_in_month_5(table):
 
 def test_the_conclusion_for_month_8(table):
     last = table("07_effects").query("visit == 'bdi.8m'").set_index("restriction")
-    assert round(last.estimate["AC"], 1) == -2.5
+    assert last.estimate["AC"] == approx(-2.5, abs=3 * last.mc_error["AC"])
     assert last.loc["AC", ["lower", "upper"]].tolist() == approx([-6, 2], abs=0.7)
     assert (last.upper > 0).all()
 

@@ -53,7 +53,7 @@ def test_the_spline_has_a_bias_of_its_own_on_the_corner(errors):
 
 def test_coverage_agrees_with_the_larger_runs_that_the_text_quotes(table):
     coverage = table("09_coverage").set_index(["surrogate", "population"]).coverage
-    quoted = {"skewed": (0.82, 0.95), "curved": (0.58, 0.93), "interaction": (0.91, 0.62)}
+    quoted = {"skewed": (0.82, 0.95), "curved": (0.58, 0.94), "interaction": (0.91, 0.60)}
     for population, shares in quoted.items():
         for surrogate, share in zip(["kde", "spline"], shares, strict=True):
             assert coverage[surrogate, population] == pytest.approx(share, abs=3 * np.sqrt(share * (1 - share) / 60))
