@@ -1,4 +1,9 @@
-"""What a surrogate is given and what it returns. A surrogate turns one step's donors into a conditional law."""
+"""What a surrogate is given and what it returns.
+
+Equation 12 takes the law of a missing variable, given those known so far, from the donors of that step. A `Conditional`
+is that law. It is fitted to the donors in every replicate of a `Batch`, and then draws the next variable of a
+`History`. `sampling/sampler.py` makes both calls.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -16,32 +21,37 @@ from pmmlib.compiled.streams import STRIDE, spawn
 from pmmlib.donors.steps import Step
 
 BandwidthRule = Callable[[Arm, Floats], Floats]
+"""From an arm and a batch's counts to the bandwidths (replicates, columns)."""
 Built = TypeVar("Built")
 
 
 def cached_by_owner(build: Callable[..., Built]) -> Callable[..., Built]:
     """Like `functools.cache`, but a result is kept only while its first argument lives."""
-    built: WeakKeyDictionary[Any, dict[Any, Built]] = WeakKeyDictionary()
+    results_by_owner: WeakKeyDictionary[Any, dict[Any, Built]] = WeakKeyDictionary()
 
-    def cached(owner: Any, *others: Any) -> Built:
-        if others not in (own := built.setdefault(owner, {})):
-            own[others] = build(owner, *others)
-        return own[others]
+    def cached(owner: Any, *arguments: Any) -> Built:
+        results = results_by_owner.setdefault(owner, {})
+        if arguments not in results:
+            results[arguments] = build(owner, *arguments)
+        return results[arguments]
 
     return cached
 
 
 @dataclass(eq=False)
 class Batch:
-    """Some bootstrap replicates, each a count for every row of the table. The data themselves are a batch of one."""
+    """Some bootstrap replicates (section 4). The data themselves are a batch of one, in which every count is 1.
 
-    counts: Floats
-    keys: Keys
+    No resample is ever copied out of the table. A replicate only says how often it holds each row.
+    """
+
+    counts: Floats  # (replicates, rows of the table)
+    keys: Keys  # (replicates,): where each replicate's random numbers start.
     integer_counts: bool = True  # False for Bayesian weights.
     _bandwidths: dict[tuple[BandwidthRule, Arm], Floats] = field(default_factory=dict, init=False)
 
     def bandwidths(self, rule: BandwidthRule, arm: Arm) -> Floats:
-        """An arm's bandwidths in each replicate."""
+        """An arm's bandwidths (replicates, columns). All of its steps share them, so they are worked out once."""
         if (rule, arm) not in self._bandwidths:
             self._bandwidths[rule, arm] = rule(arm, self.counts)
         return self._bandwidths[rule, arm]
@@ -66,22 +76,28 @@ class LastDonors(NamedTuple):
 
 @dataclass(eq=False)
 class History:
-    """What is known so far about some cases. A case is a row of one replicate, and cases are sorted by replicate."""
+    """What is known so far about some cases: x_{<s} of Algorithm 1.
 
-    fixed: Floats  # (cases, columns), the observed values
+    A case is a row of the table in one replicate, and cases are sorted by replicate. A case's observed values are the
+    same in all its draws, so they are held once, apart from the drawn ones.
+    """
+
+    fixed: Floats  # (cases, columns): the observed values.
     drawn: Floats  # (drawn columns, cases, draws)
-    slot: Ints  # For each column, its place in `drawn`, or -1.
-    rows: Ints
-    replicate: Ints
-    keys: Keys
-    first: int = 0  # The number of the first draw here.
+    slot: Ints  # (columns,): each column's place in `drawn`, or -1 if it has not been drawn.
+    rows: Ints  # (cases,): each case's row of the table,
+    replicate: Ints  # its replicate in the batch,
+    keys: Keys  # and where its random numbers start.
+    first: int = 0  # The number of the first draw here, since a case's draws may be made in several blocks.
     last_donors: LastDonors | None = None
     offset: Floats | None = None  # (replicates, columns): what has been subtracted from the values.
 
     @classmethod
     def start(cls, observed: Floats, rows: Ints, replicate: Ints, keys: Keys, mixtures: int, draws: range) -> "History":
-        """A history in which nothing has been drawn yet."""
-        drawn, slot = np.empty((mixtures, len(observed), len(draws))), np.full(observed.shape[1], -1)
+        """A history in which nothing has been drawn yet, with space for one column from each of so many `mixtures`."""
+        cases, columns = observed.shape
+        drawn = np.empty((mixtures, cases, len(draws)))
+        slot = np.full(columns, -1)
         return cls(observed, drawn, slot, rows, replicate, keys, draws.start)
 
     @property
@@ -91,22 +107,33 @@ class History:
 
     def column(self, j: int) -> Floats:
         """A column as (cases, draws), or as (cases, 1) if it was observed."""
-        return self.fixed[:, j, None] if self.slot[j] < 0 else self.drawn[self.slot[j]]
+        if self.slot[j] < 0:
+            return self.fixed[:, j, None]
+        return self.drawn[self.slot[j]]
 
     def stream(self, target: int, purpose: Purpose) -> Keys:
-        """Each case's random stream for one purpose in drawing one column, wound on to the first draw here."""
+        """Each case's random stream for one purpose in drawing one column."""
         keys = spawn(self.keys, len(Purpose) * target + purpose)
-        return keys + np.uint64(self.first * int(STRIDE) % 2**64) if self.first else keys
+        if not self.first:
+            return keys
+        # Skip the numbers of the earlier draws, so that no draw depends on how the work was cut into blocks.
+        return keys + np.uint64(self.first * int(STRIDE) % 2**64)
 
     def subtract(self, offset: Floats | None) -> None:
         """From now on, show the values less `offset`. Arrays that were handed out earlier keep their values."""
-        if offset is None or (self.offset is not None and np.array_equal(offset, self.offset)):
+        if offset is None:
             return
-        change = (offset if self.offset is None else offset - self.offset)[self.replicate]
+        if self.offset is not None and np.array_equal(offset, self.offset):
+            return
+        change_by_replicate = offset if self.offset is None else offset - self.offset
+        change = change_by_replicate[self.replicate]  # (cases, columns)
         drawn = np.empty_like(self.drawn)
         for j in np.flatnonzero(self.slot >= 0):
             np.subtract(self.drawn[self.slot[j]], change[:, j, None], out=drawn[self.slot[j]])
-        self.fixed, self.drawn, self.offset, self.last_donors = self.fixed - change, drawn, offset, None
+        self.fixed = self.fixed - change
+        self.drawn = drawn
+        self.offset = offset
+        self.last_donors = None  # They were picked for the old values.
 
     def add_to(self, j: int, amount: Floats | float) -> None:
         """Shift the draws of a column, if it has any."""
@@ -116,7 +143,10 @@ class History:
 
 
 class Components(NamedTuple):
-    """A conditional law at m points as a mixture of normals, or of category kernels. Each is (m, components)."""
+    """A conditional law at some points as a mixture of normals, or of category kernels, as in equation 13.
+
+    Each array broadcasts to (points, components).
+    """
 
     weights: Floats
     centres: Floats
@@ -132,7 +162,7 @@ class ZeroWeights(Exception):
 
 
 class Conditional:
-    """One step's law in every replicate of a batch. Each surrogate is a subclass."""
+    """One step's law in every replicate of a batch. Each surrogate is a subclass, which defines `fit` and `draw`."""
 
     name: ClassVar[str]  # What users call it. `__init__.py` lists the surrogates by these names.
     is_product_kernel = False  # Whether it is a mixture of product kernels, whose margins are then known.
@@ -145,16 +175,19 @@ class Conditional:
         return cls
 
     def __init__(self, table: Table, step: Step, counts: Floats, bandwidths: Floats, tilt: float = 0.0) -> None:
-        self.table, self.step, self.bandwidths, self.tilt = table, step, bandwidths, tilt
-        self.donors = step.donors
+        self.table = table
+        self.step = step
+        self.bandwidths = bandwidths  # (replicates, columns), or empty if it `smooths` nothing.
+        self.tilt = tilt  # The law is weighed by exp(tilt x), where x is the value drawn.
+        self.donors = step.donors  # As rows of the table.
         self.counts_of_all_rows = counts
-        self.counts = counts.take(self.donors, axis=1)
-        self.work = len(self.donors)  # About how many weights a draw costs.
+        self.counts = counts.take(self.donors, axis=1)  # (replicates, donors)
+        self.work = len(self.donors)  # About how many weights a draw costs. The sampler sizes its blocks by this.
         self.fit()
 
     @property
     def rows(self) -> Floats:
-        """The donors' rows of the table. They are not kept, to save memory."""
+        """The donors' values (donors, columns). They are not kept, to save memory."""
         return self.table.values.take(self.donors, axis=0)
 
     def fit(self) -> None:
@@ -164,11 +197,15 @@ class Conditional:
         """Get ready to serve about this many cases in each replicate."""
 
     def draw(self, history: History, out: Floats | None) -> Floats:
-        """Draw into `out` (cases, draws), if given. Return numbers with the draws' expectation and less noise."""
+        """Draw the step's target into `out` (cases, draws), if that is given.
+
+        Returns numbers (cases, draws or 1) that have the draws' expectation and less noise, as a rule the conditional
+        means. A mean is estimated from those, and so needs no draw of the last variable.
+        """
         raise NotImplementedError
 
     def components(self, x: Floats) -> Components:
-        """The first replicate's law at the points x (m, columns), in plain NumPy."""
+        """The first replicate's law at the points x (points, columns), in plain NumPy."""
         raise InputError(
             f"The {self.name} surrogate draws donors' residuals as they are, so it has no density. Use cdf or sample, "
             "or fit with ",
@@ -178,14 +215,17 @@ class Conditional:
 
 
 def normalised(log_weights: Floats) -> Floats:
-    """Weights that add to one along the last axis, formed relative to the largest."""
-    top = log_weights.max(axis=-1, keepdims=True)
-    if np.isneginf(top).any():
-        raise ZeroWeights(np.isneginf(top[..., 0]))
-    weights = np.exp(log_weights - top)
+    """Weights that add to one along the last axis."""
+    largest = log_weights.max(axis=-1, keepdims=True)
+    if np.isneginf(largest).any():
+        raise ZeroWeights(np.isneginf(largest[..., 0]))
+    # Dividing by the largest weight changes no result, and keeps the others from all rounding to zero.
+    weights = np.exp(log_weights - largest)
     return weights / weights.sum(axis=-1, keepdims=True)
 
 
 def choose(weights: Any, u: Floats) -> Ints:
-    """The component that each uniform selects, for weights along the first axis."""
-    return sum((total <= u for total in np.cumsum(weights, axis=0)[:-1]), np.zeros(u.shape, np.int64))
+    """The component that each uniform number u selects, for weights along the first axis."""
+    # That is how many running totals u has reached. The last total is left out, since rounding may put it below 1.
+    running_totals = np.cumsum(weights, axis=0)[:-1]
+    return sum((total <= u for total in running_totals), np.zeros(u.shape, np.int64))

@@ -1,4 +1,8 @@
-"""The kernels K_j of section 3.1: Gaussian, Aitchison-Aitken (unordered) and Wang-van Ryzin (ordered)."""
+"""The kernels K_j of equation 8.
+
+They are Gaussian for numbers, Aitchison and Aitken's (1976) for unordered categories, and Wang and van Ryzin's (1981)
+for ordered ones.
+"""
 
 import math
 
@@ -11,6 +15,9 @@ from pmmlib.compiled.jit import compiled
 from pmmlib.compiled.streams import uniform
 from pmmlib.compiled.weights import JUMP, NEVER, SCALE, SLOPE
 
+NARROWEST = 1e-6
+"""In a weight, a zero bandwidth counts as this share of the column's spread, so that the nearest donors get it all."""
+
 
 def category_kernel(table: Table, j: int, h: Floats) -> Floats:
     """P(category | donor's category) for each bandwidth in `h`, as (bandwidths, donor's, drawn).
@@ -18,8 +25,10 @@ def category_kernel(table: Table, j: int, h: Floats) -> Floats:
     Aitchison-Aitken gives the donor's category h and shares the rest evenly. Wang-van Ryzin is proportional to 1 at
     the donor's category and h^distance / 2 elsewhere, and is normalised over the categories that exist.
     """
-    levels, h = table.levels[j], h[:, None, None]
-    distance = np.abs(np.subtract.outer(np.arange(levels), np.arange(levels)))
+    levels = table.levels[j]
+    codes = np.arange(levels)
+    distance = np.abs(np.subtract.outer(codes, codes))
+    h = h[:, None, None]
     if table.is_ordered(j):
         kernel = np.where(distance == 0, 1.0, h**distance / 2)
     else:
@@ -28,24 +37,30 @@ def category_kernel(table: Table, j: int, h: Floats) -> Floats:
 
 
 def metric(table: Table, columns: Ints, h: Floats) -> Floats:
-    """The kernels of some columns as the costs of weights.py, (replicates, columns, 3), for bandwidths `h`.
+    """The kernels of some columns in the form that `compiled/weights.py` takes, as (replicates, columns, 3).
 
-    A zero bandwidth is taken as a millionth of the column's spread, so that the nearest donors get all the weight.
+    Apart from a constant, minus the log of a kernel at x around z is (scale (x - z))^2 for a number. For a category it
+    is jump [x != z] + slope |x - z|. The bandwidths `h` are (replicates, all columns).
     """
-    out = np.zeros((len(h), len(columns), 3))
-    continuous = table.levels[columns] == 0
-    width = h[:, columns[continuous]]
-    out[:, continuous, SCALE] = math.sqrt(0.5) / np.where(width > 0, width, 1e-6 * table.spreads[columns[continuous]])
-    for at in np.flatnonzero(~continuous):
-        j = columns[at]
+    metrics = np.zeros((len(h), len(columns), 3))
+    is_continuous = table.levels[columns] == 0
+    continuous = columns[is_continuous]
+    widths = h[:, continuous]
+    widths = np.where(widths > 0, widths, NARROWEST * table.spreads[continuous])
+    metrics[:, is_continuous, SCALE] = math.sqrt(0.5) / widths
+
+    for place in np.flatnonzero(~is_continuous):
+        j = columns[place]
+        bandwidth = h[:, j]
         with np.errstate(divide="ignore", invalid="ignore"):
             if table.is_ordered(j):
-                jump = np.where(h[:, j] > 0, math.log(2), NEVER)
-                out[:, at, SLOPE] = np.where(h[:, j] > 0, -np.log(h[:, j]), 0)
+                jump = np.where(bandwidth > 0, math.log(2), NEVER)
+                metrics[:, place, SLOPE] = np.where(bandwidth > 0, -np.log(bandwidth), 0)
             else:
-                jump = np.where(h[:, j] < 1, np.log(h[:, j] * (table.levels[j] - 1) / (1 - h[:, j])), NEVER)
-        out[:, at, JUMP] = np.maximum(jump, 0)
-    return out
+                match_over_mismatch = bandwidth * (table.levels[j] - 1) / (1 - bandwidth)
+                jump = np.where(bandwidth < 1, np.log(match_over_mismatch), NEVER)
+        metrics[:, place, JUMP] = np.maximum(jump, 0)
+    return metrics
 
 
 def kernel(table: Table, j: int, x: Floats, centres: Floats, h: Floats, cumulative: bool = False) -> Floats:
@@ -53,23 +68,36 @@ def kernel(table: Table, j: int, x: Floats, centres: Floats, h: Floats, cumulati
     from scipy.special import ndtr
 
     if levels := table.levels[j]:
-        matrix = category_kernel(table, j, np.ravel(h)[:1])[0]
-        at = np.clip(x, 0, levels - 1).astype(int)
-        return (matrix.cumsum(axis=1) if cumulative else matrix)[centres.astype(int), at] * (x >= 0)
+        chances = category_kernel(table, j, np.ravel(h)[:1])[0]  # (centre's category, x's category)
+        if cumulative:
+            chances = chances.cumsum(axis=1)
+        codes = np.clip(x, 0, levels - 1).astype(int)  # A distribution function may be asked for at infinity.
+        return chances[centres.astype(int), codes] * (x >= 0)
+
     if not cumulative and not np.all(h > 0):
         raise InputError(f"Column {table.name(j)!r} has bandwidth 0, so it has no density. Give it a positive one.")
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         z = (x - centres) / h
-        return np.where(h > 0, ndtr(z), x >= centres) if cumulative else np.exp(-z * z / 2) / h / math.sqrt(2 * math.pi)
+        if cumulative:
+            return np.where(h > 0, ndtr(z), x >= centres)
+        return np.exp(-z * z / 2) / h / math.sqrt(2 * math.pi)
 
 
 @compiled
 def smooth_categories(values: Floats, keys: Keys, replicate: Ints, cumulative: Floats) -> None:
-    """Replace each donor's category by a draw from its kernel, given as running totals."""
-    for i in range(values.shape[0]):
-        key, b = keys[i], replicate[i]
-        for v in range(values.shape[1]):
-            u, own, category = uniform(key, v), np.uint64(values[i, v]), 0
-            for c in range(cumulative.shape[2] - 1):
-                category += cumulative[b, own, c] <= u
-            values[i, v] = category
+    """Replace each donor's category in `values` (cases, draws) by a draw from the kernel around it.
+
+    `cumulative` holds the running totals of `category_kernel` in each replicate.
+    """
+    cases, draws = values.shape
+    levels = cumulative.shape[2]
+    for case in range(cases):
+        key = keys[case]
+        b = replicate[case]
+        for draw in range(draws):
+            u = uniform(key, draw)
+            donors_category = np.uint64(values[case, draw])
+            category = 0
+            for level in range(levels - 1):
+                category += cumulative[b, donors_category, level] <= u
+            values[case, draw] = category
