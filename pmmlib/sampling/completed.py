@@ -1,4 +1,4 @@
-"""Completed samples: the paper's S_{n,V}."""
+"""Completed samples: the paper's S_{n,V} (section 3.2.1), which Algorithm 1 returns."""
 
 from typing import Any
 
@@ -38,7 +38,10 @@ class Completed(Result):
     """
 
     def __init__(self, table: Table, values: Floats, settings: dict[str, Any], notes: list[Note]) -> None:
-        self._table, self._values, self.settings, self.notes = table, values, settings, notes
+        self._table = table
+        self._values = values  # (columns, rows, draws), the reverse of what a user sees.
+        self.settings = settings
+        self.notes = notes
         self.imputed = pd.DataFrame(np.isnan(table.values), table.index, table.columns)
         self.shape = values.shape[::-1]
 
@@ -54,7 +57,9 @@ class Completed(Result):
     def __getitem__(self, draw: int) -> pd.DataFrame:
         if not isinstance(draw, int | np.integer):
             raise InputError(f"Choose one draw by its number, not by {draw!r}. For columns or more, use to_frame().")
-        return self._table.frame(self._values[..., range(len(self))[draw]].copy()).set_axis(self._table.index)
+        place = range(len(self))[draw]  # Past the last draw this raises the IndexError that ends a loop over them.
+        values = self._values[..., place].copy()
+        return self._table.frame(values).set_axis(self._table.index)
 
     def to_frame(self) -> pd.DataFrame:
         """Stack all draws in one table.
@@ -71,15 +76,24 @@ class Completed(Result):
         >>> model.sample(5).to_frame().shape
         (1000, 3)
         """
-        draws, rows, columns = self.shape
+        _, _, columns = self.shape
+        by_draw = np.array(self._values.transpose(0, 2, 1), order="C")  # (columns, draws, rows)
+        return self._table.frame(by_draw.reshape(columns, -1)).set_axis(self._stacked_index())
+
+    def _stacked_index(self) -> pd.MultiIndex:
+        """The draw's number, and then the data's own index. A level with no usable name is called after the row."""
+        draws, rows, _ = self.shape
         index = self._table.index
-        levels = [index.get_level_values(k).take(np.tile(np.arange(rows), draws)) for k in range(index.nlevels)]
-        spare = ["row"] if index.nlevels == 1 else [f"row_{k}" for k in range(index.nlevels)]
-        names = ["draw", *(spare[k] if name in (None, "draw") else name for k, name in enumerate(index.names))]
-        labels = pd.MultiIndex.from_arrays([np.repeat(np.arange(draws), rows), *levels], names=names)
-        stacked = np.array(self._values.transpose(0, 2, 1), order="C").reshape(columns, -1)
-        return self._table.frame(stacked).set_axis(labels)
+        row_numbers = np.tile(np.arange(rows), draws)
+        levels = [np.repeat(np.arange(draws), rows)]
+        names = ["draw"]
+        for level, name in enumerate(index.names):
+            levels.append(index.get_level_values(level).take(row_numbers))
+            default_name = "row" if index.nlevels == 1 else f"row_{level}"
+            names.append(default_name if name in (None, "draw") else name)
+        return pd.MultiIndex.from_arrays(levels, names=names)
 
     def _show(self) -> tuple[str, pd.DataFrame]:
+        draws, rows, _ = self.shape
         counts = pd.DataFrame({"observed": (~self.imputed).sum(), "imputed": self.imputed.sum()})
-        return f"{len(self):,} completed samples of {self.shape[1]:,} rows", counts.set_axis(list(counts.index))
+        return f"{draws:,} completed samples of {rows:,} rows", counts.set_axis(list(counts.index))

@@ -1,4 +1,7 @@
-"""The estimated distribution function and density (sections 3.1 and 3.3)."""
+"""The estimated distribution function (equation 10), density (equation 17) and weights of a mean (appendix A).
+
+All are for the first replicate of a batch. The points x are (points, columns), with values as the table stores them.
+"""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -12,6 +15,7 @@ from numpy.typing import ArrayLike
 from pmmlib.base import arguments
 from pmmlib.base.arrays import Bools, Floats, Ints
 from pmmlib.base.errors import InputError, NoDonorsError
+from pmmlib.base.patterns import Arm
 from pmmlib.base.table import Table, as_frame
 from pmmlib.donors.steps import Ordering, PatternPlan, Step
 from pmmlib.sampling.blocks import Block
@@ -21,22 +25,24 @@ from pmmlib.surrogates.kernels import kernel
 
 Points = ArrayLike | Mapping[Hashable, ArrayLike] | pd.DataFrame
 
+MOST_VALUES = 2**20
+"""Points and rows are taken in blocks, so that an array holds about this many values (8 MB) at most."""
+
 
 def as_points(table: Table, x: Any, finite: bool) -> tuple[Floats, bool]:
-    """Points as stored values (m, columns), and whether just one was given. A category is given by its label."""
-    x, names = as_frame(x), table.columns.tolist()
-    labels = list(x.keys()) if isinstance(x, Mapping | pd.Series | pd.DataFrame) else []
-    if len(labels) == len(names) and table.columns.to_flat_index().isin(labels).all():
-        x = x.loc[:, table.columns] if isinstance(x, pd.DataFrame) else np.array([x[name] for name in names], object).T
-    elif isinstance(x, Mapping | pd.DataFrame) or (isinstance(x, pd.Series) and not isinstance(x.index, pd.RangeIndex)):
-        raise InputError(f"x has the labels {labels}. Give it the data's columns: {names}.")
-    raw = np.asarray(x, None if isinstance(x, np.ndarray) else object)
-    if raw.ndim not in (1, 2) or raw.shape[-1] != len(names):
-        raise InputError(f"x has shape {raw.shape}. Give one point, ({len(names)},), or several, (m, {len(names)}).")
-    points = np.empty(np.atleast_2d(raw).shape)
-    for j, column in enumerate(np.atleast_2d(raw).T):
+    """A user's points as (points, columns), and whether just one was given. A category is given by its label."""
+    names = table.columns.tolist()
+    x = _in_column_order(table, as_frame(x))
+    given = np.asarray(x, None if isinstance(x, np.ndarray) else object)
+    if given.ndim not in (1, 2) or given.shape[-1] != len(names):
+        raise InputError(f"x has shape {given.shape}. Give one point, ({len(names)},), or several, (m, {len(names)}).")
+    is_one_point = given.ndim == 1
+    given = np.atleast_2d(given)
+
+    points = np.empty(given.shape)
+    for j, column in enumerate(given.T):
         if categories := table.categories(j):
-            codes = {np.inf: np.inf} if not finite else {}
+            codes = {} if finite else {np.inf: np.inf}
             codes |= {category: code for code, category in enumerate(categories)}
             column = [codes[arguments.choice(f"category of {names[j]!r}", value, codes)] for value in column]
         numbers = pd.to_numeric(column, errors="coerce")
@@ -44,13 +50,28 @@ def as_points(table: Table, x: Any, finite: bool) -> tuple[Floats, bool]:
     if np.isnan(points).any() or (finite and np.isinf(points).any()):
         cure = "Give finite numbers." if finite else "Use inf for a variable that may take any value."
         raise InputError(f"x has a value that is missing or no usable number. {cure}")
-    return points, raw.ndim == 1
+    return points, is_one_point
 
 
-def _slices(size: int, width: int) -> Iterator[slice]:
-    """Pieces of `size` rows such that a piece by `width` is a small array."""
-    step = max(2**20 // max(width, 1), 1)
-    return (slice(start, start + step) for start in range(0, size, step))
+def _in_column_order(table: Table, x: Any) -> Any:
+    """Labelled points with their values in the order of the table's columns, and other points as they are."""
+    if not isinstance(x, Mapping | pd.Series | pd.DataFrame):
+        return x
+    names = table.columns.tolist()
+    labels = list(x.keys())
+    if len(labels) == len(names) and table.columns.to_flat_index().isin(labels).all():
+        if isinstance(x, pd.DataFrame):
+            return x.loc[:, table.columns]
+        return np.array([x[name] for name in names], object).T
+    if isinstance(x, pd.Series) and isinstance(x.index, pd.RangeIndex):  # The user gave it no labels.
+        return x
+    raise InputError(f"x has the labels {labels}. Give it the data's columns: {names}.")
+
+
+def _blocks(rows: int, width: int) -> Iterator[slice]:
+    """Slices that cut so many rows into blocks, for arrays that hold `width` values for each row."""
+    size = max(MOST_VALUES // max(width, 1), 1)
+    return (slice(start, start + size) for start in range(0, rows, size))
 
 
 def components(conditional: Conditional, x: Floats) -> Components:
@@ -58,8 +79,10 @@ def components(conditional: Conditional, x: Floats) -> Components:
     try:
         return conditional.components(x)
     except ZeroWeights as zero:
-        table, point = conditional.table, x[zero.cases][0]
-        where = {table.name(j): table.categories(j)[int(point[j])] for j in conditional.step.given if table.levels[j]}
+        table = conditional.table
+        point = x[zero.cases][0]
+        categorical = [j for j in conditional.step.given if table.levels[j]]
+        where = {table.name(j): table.categories(j)[int(point[j])] for j in categorical}
         raise NoDonorsError(
             f"Every donor has weight zero at {where}: none shares these categories. Use a bandwidth below 1 for "
             "unordered categories and above 0 for ordered ones."
@@ -67,141 +90,177 @@ def components(conditional: Conditional, x: Floats) -> Components:
 
 
 def _conditional_density(conditional: Conditional, x: Floats) -> Floats:
-    out, j = np.empty(len(x)), conditional.step.target
-    if j in conditional.table.scales:
+    """One step's density at the points x (equation 13)."""
+    table = conditional.table
+    target = conditional.step.target
+    if target in table.scales:
         raise InputError("With bounds or a step, draws are donors' own values and have no density. Use cdf or sample.")
-    for some in _slices(len(x), conditional.work):
-        weights, centres, spreads = components(conditional, x[some])
-        out[some] = (weights * kernel(conditional.table, j, x[some, j, None], centres, spreads)).sum(axis=1)
-    return out
+    densities = np.empty(len(x))
+    for block in _blocks(len(x), conditional.work):
+        weights, centres, spreads = components(conditional, x[block])
+        kernels = kernel(table, target, x[block, target, None], centres, spreads)  # (points, components)
+        densities[block] = (weights * kernels).sum(axis=1)
+    return densities
 
 
 def extrapolation(conditional_of: Callable[[Step], Conditional], orderings: Iterable[Ordering], x: Floats) -> Floats:
-    """f(x_missing | x_observed, r): the product of the steps' densities (equation 11)."""
+    """f(x_missing | x_observed, r): the product of the steps' densities (equation 11), averaged over the orderings."""
     total = np.zeros(len(x))
     for ordering in orderings:
         product = np.full(len(x), ordering.weight)
         for mixture in ordering.mixtures:
-            live = product > 0
-            densities = [_conditional_density(conditional_of(step), x[live]) for step in mixture.steps]
-            product[live] *= np.dot(mixture.weights, densities)
+            is_possible = product > 0  # Given an impossible history, the next step may be undefined.
+            densities = [_conditional_density(conditional_of(step), x[is_possible]) for step in mixture.steps]
+            product[is_possible] *= np.dot(mixture.weights, densities)
         total += product
     return total
 
 
 def density(sampler: Sampler, batch: Batch, pattern_plans: list[PatternPlan], x: Floats) -> Floats:
-    """The sum over `pattern_plans` of f(x, r) = g_h(x_r, r) f(x_missing | x_r, r), in a batch's first replicate."""
-    arm, counts, total = sampler.plan.arm, batch.counts[0], np.zeros(len(x))
+    """The sum over `pattern_plans` of f(x, r) = g_h(x_r, r) f(x_missing | x_r, r) (equation 17)."""
+    counts = batch.counts[0]
     conditional_of = cache(partial(sampler.conditional, batch=batch))
+    total = np.zeros(len(x))
     for pattern_plan in pattern_plans:
-        if share := counts[pattern_plan.rows].sum() / counts.sum():
-            # The pattern's own density, by the chain rule, with its members as the donors.
-            own = np.flatnonzero((arm.observed == pattern_plan.pattern).all(axis=1))
-            seen = np.flatnonzero(pattern_plan.pattern).tolist()
-            start = Ordering.through(Step(j, tuple(seen[:at]), arm, own) for at, j in enumerate(seen))
-            joint = [replace(rest, mixtures=start.mixtures + rest.mixtures) for rest in pattern_plan.orderings]
-            total += share * extrapolation(conditional_of, joint, x)
+        share = counts[pattern_plan.rows].sum() / counts.sum()
+        if not share:
+            continue
+        observed_steps = _through_observed(sampler.plan.arm, pattern_plan.pattern).mixtures
+        through_all = [
+            replace(ordering, mixtures=observed_steps + ordering.mixtures) for ordering in pattern_plan.orderings
+        ]
+        total += share * extrapolation(conditional_of, through_all, x)
     return total
 
 
+def _through_observed(arm: Arm, pattern: Bools) -> Ordering:
+    """Steps whose product is g_h(x_r | r), by the chain rule. The pattern's own members are their donors."""
+    donor_patterns = np.flatnonzero((arm.observed == pattern).all(axis=1))
+    observed = np.flatnonzero(pattern).tolist()
+    return Ordering.through(Step(j, tuple(observed[:place]), arm, donor_patterns) for place, j in enumerate(observed))
+
+
 def cumulative(sampler: Sampler, batch: Batch, pattern_plans: list[PatternPlan], x: Floats, draws: int) -> Floats:
-    """The sum over `pattern_plans` of F(x, r) (equation 10): exact where possible, and otherwise from draws."""
-    table, total = sampler.plan.table, np.zeros(len(x))
+    """The sum over `pattern_plans` of F(x, r): exact where possible (equation 10), or else from draws (equation 16)."""
+    expected_below = np.zeros(len(x))  # The expected number of rows that lie below each point.
     for pattern_plan in pattern_plans:
         for ordering in pattern_plan.orderings:
-            lengths = _draws_that_matter(ordering, x)
-            simulate = np.zeros(len(x), bool)
-            for length in np.unique(lengths):
-                some, start = lengths == length, Ordering(ordering.mixtures[:length])
-                if _has_closed_form(sampler, start):
-                    total[some] += ordering.weight * _exact(sampler, batch, pattern_plan.along(start), x[some])
+            steps_needed = _steps_that_matter(ordering, x)
+            needs_draws = np.zeros(len(x), bool)
+            for steps in np.unique(steps_needed):
+                points = steps_needed == steps
+                shortened = Ordering(ordering.mixtures[:steps])
+                if _has_closed_form(sampler, shortened):
+                    exact = _exact(sampler, batch, pattern_plan.along(shortened), x[points])
+                    expected_below[points] += ordering.weight * exact
                 else:
-                    simulate |= some
-            if simulate.any():
-                along = pattern_plan.along(ordering)
-                total[simulate] += ordering.weight * _simulated(sampler, batch, along, x[simulate], draws)
-    return total / len(table.values)
+                    needs_draws |= points
+            if needs_draws.any():
+                simulated = _simulated(sampler, batch, pattern_plan.along(ordering), x[needs_draws], draws)
+                expected_below[needs_draws] += ordering.weight * simulated
+    return expected_below / len(sampler.plan.table.values)
 
 
-def _draws_that_matter(ordering: Ordering, x: Floats) -> Ints:
+def _steps_that_matter(ordering: Ordering, x: Floats) -> Ints:
     """For each point, the number of variables drawn up to the last that has a bound. Later ones integrate to one."""
-    lengths = np.zeros(len(x), np.int64)
-    for at, mixture in enumerate(ordering.mixtures):
-        lengths[x[:, mixture.target] < np.inf] = at + 1
-    return lengths
+    steps = np.zeros(len(x), np.int64)
+    for number, mixture in enumerate(ordering.mixtures, start=1):
+        steps[x[:, mixture.target] < np.inf] = number
+    return steps
 
 
 def _has_closed_form(sampler: Sampler, ordering: Ordering) -> bool:
     """Whether `_exact` serves this ordering. Draws that are kept on a scale or adjusted are always simulated."""
-    table = sampler.plan.table
-    surrogates = [sampler.surrogate.for_column(table, mixture.target) for mixture in ordering.mixtures]
-    if ordering.mixtures and not sampler.adjustment.is_idle:
+    targets = [mixture.target for mixture in ordering.mixtures]
+    if targets and not sampler.adjustment.is_idle:
         return False
-    if any(mixture.target in sampler.scales for mixture in ordering.mixtures):
+    if any(target in sampler.scales for target in targets):
         return False
-    kernels = all(surrogate.is_product_kernel for surrogate in surrogates) and ordering.has_one_donor_set()
-    return kernels or (len(surrogates) == 1 and surrogates[0].has_components)
+    laws = [sampler.surrogate.for_column(sampler.plan.table, target) for target in targets]
+    if all(law.is_product_kernel for law in laws) and ordering.has_one_donor_set():
+        return True
+    return len(laws) == 1 and laws[0].has_components
 
 
 def _exact(sampler: Sampler, batch: Batch, pattern_plan: PatternPlan, x: Floats) -> Floats:
-    """Add up the rows' P(X <= x), if at most one variable is drawn or product kernels share one donor set."""
-    table, mixtures, total = sampler.plan.table, pattern_plan.orderings[0].mixtures, np.zeros(len(x))
+    """Add up the rows' P(X <= x), if at most one variable is drawn or product kernels share one donor set.
+
+    In the second case, all of a row's missing values come from the donor of its first step (appendix A).
+    """
+    table = sampler.plan.table
+    mixtures = pattern_plan.orderings[0].mixtures
     first_steps = mixtures[0].options() if mixtures else []
     conditionals = [(weight, sampler.conditional(step, batch)) for weight, step in first_steps]
-    width = max((conditional.work for _, conditional in conditionals), default=1)
-    for some in _slices(len(pattern_plan.rows), max(width, len(x))):
-        rows = table.values[pattern_plan.rows[some]]
-        below = np.ones((len(x), len(rows)), bool)
+    later_targets = [mixture.target for mixture in mixtures[1:]]
+
+    total = np.zeros(len(x))
+    work = max((conditional.work for _, conditional in conditionals), default=1)
+    for block in _blocks(len(pattern_plan.rows), max(work, len(x))):
+        rows = table.values[pattern_plan.rows[block]]
+        observed_below = np.ones((len(x), len(rows)), bool)
         for j in np.flatnonzero(pattern_plan.pattern).tolist():
-            below &= rows[:, j] <= x[:, j, None]
+            observed_below &= rows[:, j] <= x[:, j, None]
         if not mixtures:
-            total += below.sum(axis=1)
+            total += observed_below.sum(axis=1)
         for weight, conditional in conditionals:
-            total += weight * _drawn_below(conditional, [mixture.target for mixture in mixtures[1:]], rows, x, below)
+            total += weight * _drawn_below(conditional, later_targets, rows, x, observed_below)
     return total
 
 
-def _drawn_below(conditional: Conditional, later: list[int], rows: Floats, x: Floats, counted: Bools) -> Floats:
+def _drawn_below(conditional: Conditional, later_targets: list[int], rows: Floats, x: Floats, counted: Bools) -> Floats:
     """For each point, the chance that a row's draws lie below it, added over the rows `counted` (points, rows).
 
-    The `later` columns come from the same donor as the conditional's own.
+    The later targets come from the same donor as the conditional's own.
     """
-    table, target, total = conditional.table, conditional.step.target, np.empty(len(x))
+    table = conditional.table
+    target = conditional.step.target
     weights, centres, spreads = components(conditional, rows)
-    for some in _slices(len(x), centres.size):
-        points = x[some, :, None, None]
+    rows_share_centres = len(centres) == 1  # As they do under a kernel, whose centres are the donors' values.
+
+    total = np.empty(len(x))
+    for block in _blocks(len(x), centres.size):
+        points = x[block, :, None, None]
+        # The chances are (points, rows or 1, components).
         by_component = kernel(table, target, points[:, target], centres, spreads, cumulative=True)
-        for j in later:
-            values, h = table.values[conditional.donors, j], conditional.bandwidths[0, j]
-            by_component = by_component * kernel(table, j, points[:, j], values, h, cumulative=True)
-        rows_share_centres = len(centres) == 1
+        for j in later_targets:
+            donors_values = table.values[conditional.donors, j]
+            h = conditional.bandwidths[0, j]
+            by_component = by_component * kernel(table, j, points[:, j], donors_values, h, cumulative=True)
         by_row = by_component[:, 0] @ weights.T if rows_share_centres else (by_component * weights).sum(axis=2)
-        total[some] = (by_row * counted[some]).sum(axis=1)
+        total[block] = (by_row * counted[block]).sum(axis=1)
     return total
 
 
 def _simulated(sampler: Sampler, batch: Batch, pattern_plan: PatternPlan, x: Floats, draws: int) -> Floats:
     """Add up the rows' P(X <= x) from draws."""
 
-    def count(block: Block) -> Floats:
-        shape, found = (len(block.cases.rows), len(block.draws)), np.empty(len(x))
-        for some in _slices(len(x), shape[0] * shape[1]):
-            below = np.ones((len(x[some]), *shape), bool)
-            for j, column in enumerate(block.columns):
-                below &= column <= x[some, j, None, None]
-            found[some] = below.sum(axis=(1, 2))
-        return found
+    def count_below(completed: Block) -> Floats:
+        cases = len(completed.cases.rows)
+        draws_here = len(completed.draws)
+        counts = np.empty(len(x))
+        for block in _blocks(len(x), cases * draws_here):
+            points = x[block]
+            below = np.ones((len(points), cases, draws_here), bool)
+            for j, column in enumerate(completed.columns):
+                below &= column <= points[:, j, None, None]
+            counts[block] = below.sum(axis=(1, 2))
+        return counts
 
-    return np.sum(list(sampler.map(count, batch, draws, pattern_plans=[pattern_plan])), axis=0) / draws
+    counts = list(sampler.map(count_below, batch, draws, pattern_plans=[pattern_plan]))
+    return np.sum(counts, axis=0) / draws
 
 
 def mean_weights(sampler: Sampler, batch: Batch, j: int) -> Floats:
     """Appendix A's omega_i, where each ordering has one donor set: the mean of column j is sum omega_i X_ij."""
     table = sampler.plan.table
+    # A row that has the column counts once for itself. A row that lacks it shares its weight out among its donors.
     weights = 1.0 * ~np.isnan(table.values[:, j])
-    for pattern_plan in (pattern_plan for pattern_plan in sampler.plan.pattern_plans if not pattern_plan.pattern[j]):
-        conditional = sampler.conditional(next(pattern_plan.steps()), batch)
-        for some in _slices(len(pattern_plan.rows), len(conditional.donors)):
-            rows = table.values[pattern_plan.rows[some]]
+    for pattern_plan in sampler.plan.pattern_plans:
+        if pattern_plan.pattern[j]:
+            continue
+        first_step = next(pattern_plan.steps())
+        conditional = sampler.conditional(first_step, batch)
+        for block in _blocks(len(pattern_plan.rows), len(conditional.donors)):
+            rows = table.values[pattern_plan.rows[block]]
             weights[conditional.donors] += components(conditional, rows).weights.sum(axis=0)
     return weights / len(weights)

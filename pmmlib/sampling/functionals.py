@@ -1,7 +1,9 @@
-"""Functionals theta(F) of the full-data distribution (section 3.2). A functional sees only completed data.
+"""Functionals theta(F) of the full-data distribution (equation 15), which see only completed data (equation 16).
 
-Those that are functions of averages are streamed, so that no completed sample is stored. The others are given the
-stacked nV rows. Moments are those of the estimated distribution itself, so a variance divides by n, not n - 1.
+A functional is bound to a table by its method `on`, and then takes one of two forms. One that is a function of averages
+is `Streamed`, so that no completed sample is stored. Any other is `Stacked`, and is given all nV rows at once.
+`montecarlo.py` evaluates both. Moments are those of the estimated distribution itself, so a variance divides by n, not
+n - 1.
 """
 
 import inspect
@@ -22,11 +24,26 @@ from pmmlib.base.table import Table
 from pmmlib.sampling.use import Use
 
 Columns = Hashable | Sequence[Hashable]
+
 SINGLE_PRECISION = float(np.finfo(np.float32).eps)
+"""A value this close to a cut-off, as a share of it, may equal it, since some files hold single precision only."""
+CONSTANT = 1e-13
+"""A variance below this share of the mean square is the rounding error of a constant."""
+COLLINEAR = 1e-11
+"""An eigenvalue of the predictors' correlation matrix below this is the rounding error of an exact dependence."""
+ROOT_TOLERANCE = 1e-6
+"""The solver can stop where there is no root, so the terms' average must be below this share of their average size."""
+ROOT_ATTEMPTS = 3
+"""A wide step or two brings the solver within reach of a root, if there is one."""
+CLEAR_CHANGE = 1e-4
+"""A difference gives a slope once it is this share of the function's size, which is far above rounding error."""
 
 
 class Streamed(NamedTuple):
-    """`finish` of the averages of `features`. The features take each column's scores, as arrays that broadcast."""
+    """A functional that is `finish` of the averages (..., features) of `features` over the completed rows.
+
+    `features` takes a list with each column's scores, as arrays that broadcast, and returns a list of such arrays.
+    """
 
     labels: list[Hashable]
     features: Callable[[list[Floats]], list[Floats]]
@@ -35,7 +52,10 @@ class Streamed(NamedTuple):
 
 
 class Stacked(NamedTuple):
-    """`evaluate(values, weights)` on stored values (columns, rows). The weights are None unless they are Bayesian."""
+    """A functional that is `evaluate(values, weights)` of all the completed rows.
+
+    The values are (columns, rows), as the table stores them. The weights are None unless they are Bayesian.
+    """
 
     evaluate: Callable[[Floats, Floats | None], Any]
     labels: list[Hashable] | None = None  # None if the result brings its own.
@@ -75,22 +95,32 @@ class _Feature(NamedTuple):
     score: float | None = None
 
     def of(self, x: list[Floats]) -> Floats:
-        return x[self.column] if self.score is None else (x[self.column] == self.score) * 1.0
+        """Its values, from each column's scores."""
+        if self.score is None:
+            return x[self.column]
+        return (x[self.column] == self.score) * 1.0
 
 
 def _itself(table: Table, j: int) -> list[_Feature]:
+    """The one feature that is the column itself."""
     return [_Feature(table.name(j), j)]
 
 
 def _shares(table: Table, j: int) -> list[_Feature]:
     """A feature for each category of a column."""
-    pairs = zip(table.categories(j), table.scores(j, np.arange(table.levels[j])), strict=True)
-    return [_Feature(f"{table.name(j)}={category}", j, score) for category, score in pairs]
+    scores = table.scores(j, np.arange(table.levels[j]))
+    return [
+        _Feature(f"{table.name(j)}={category}", j, score)
+        for category, score in zip(table.categories(j), scores, strict=True)
+    ]
 
 
 def _averages(features: Sequence[_Feature]) -> Streamed:
+    """The functional that is just the features' averages."""
+    labels = [feature.label for feature in features]
+    # For plain means, the sampler may give conditional means in place of draws.
     use = Use.MEANS if all(feature.score is None for feature in features) else Use.VALUES
-    return Streamed([feature.label for feature in features], lambda x: [feature.of(x) for feature in features], use=use)
+    return Streamed(labels, lambda x: [feature.of(x) for feature in features], use=use)
 
 
 @dataclass
@@ -167,10 +197,11 @@ class Proportion(Functional):
             raise InputError(f"Nothing is above {low:g} and at most {high:g}. Make above the smaller of the two.")
         lows = {j: _past_rounding_error(table, j, low) for j in chosen}
         highs = {j: _past_rounding_error(table, j, high) for j in chosen}
-        return Streamed(
-            [table.name(j) for j in chosen],
-            lambda x: [((lows[j] < x[j]) & (x[j] <= highs[j])).astype(float) for j in chosen],
-        )
+
+        def is_in_range(x: list[Floats]) -> list[Floats]:
+            return [((lows[j] < x[j]) & (x[j] <= highs[j])).astype(float) for j in chosen]
+
+        return Streamed([table.name(j) for j in chosen], is_in_range)
 
     def _of_categories(self, table: Table) -> BoundFunctional:
         chosen = np.flatnonzero(table.levels).tolist() if self.columns is None else table.positions(self.columns)
@@ -181,9 +212,11 @@ class Proportion(Functional):
             )
         features = []
         for j in chosen:
-            shares, categories = _shares(table, j), table.categories(j)
+            shares = _shares(table, j)
             if self.equals is not None:
-                shares = [shares[categories.index(arguments.choice("category", self.equals, categories))]]
+                categories = table.categories(j)
+                category = arguments.choice("category", self.equals, categories)
+                shares = [shares[categories.index(category)]]
             features += shares
         return _averages(features)
 
@@ -202,34 +235,49 @@ def _from_moments(
     finish: Callable[[Floats, Floats], Floats],
     pairs: Sequence[tuple[int, int]] | None = None,
 ) -> Streamed:
-    """`finish(means, covariances)` of some variables. Only the covariances of `pairs` are needed; by default all."""
+    """The functional `finish(means, covariances)` of `size` variables, which `variables` makes from the columns.
+
+    Only the covariances of `pairs` are worked out; by default all.
+    """
     first, second = np.triu_indices(size) if pairs is None else np.transpose(pairs)
 
-    def features(x: list[Floats]) -> list[Floats]:
-        u = variables(x)
-        return u + [u[a] * u[b] for a, b in zip(first, second, strict=True)]
+    def values_and_products(x: list[Floats]) -> list[Floats]:
+        values = variables(x)
+        products = [values[a] * values[b] for a, b in zip(first, second, strict=True)]
+        return values + products
 
-    def complete(averages: Floats) -> Floats:
-        means, covariances = averages[..., :size], np.zeros((*averages.shape[:-1], size, size))
-        centred = averages[..., size:] - means[..., first] * means[..., second]
-        centred[(first == second) & (centred <= 1e-13 * averages[..., size:])] = 0  # A constant, but for rounding.
-        covariances[..., first, second] = covariances[..., second, first] = centred
+    def from_averages(averages: Floats) -> Floats:
+        means = averages[..., :size]
+        mean_products = averages[..., size:]
+        pair_covariances = mean_products - means[..., first] * means[..., second]
+        is_constant = (first == second) & (pair_covariances <= CONSTANT * mean_products)
+        pair_covariances[is_constant] = 0
+        covariances = np.zeros((*averages.shape[:-1], size, size))
+        covariances[..., first, second] = pair_covariances
+        covariances[..., second, first] = pair_covariances
         with np.errstate(divide="ignore", invalid="ignore"):
             return finish(means, covariances)
 
-    return Streamed(labels, features, complete)
+    return Streamed(labels, values_and_products, from_averages)
+
+
+def _centre(table: Table, j: int) -> Floats:
+    """A score in the middle of column j. Moments are taken around it, which keeps their rounding error small."""
+    return table.scores(j, table.centres[j])
 
 
 def _centred(table: Table, chosen: list[int]) -> Callable[[list[Floats]], list[Floats]]:
-    centres = [table.scores(j, table.centres[j]) for j in chosen]
+    """The `variables` of `_from_moments` that are some columns, each less its centre."""
+    centres = [_centre(table, j) for j in chosen]
     return lambda x: [x[j] - centre for j, centre in zip(chosen, centres, strict=True)]
 
 
 def _correlations(covariances: Floats) -> tuple[Floats, Floats]:
     """The correlation matrix, NaN for a constant, and the standard deviations."""
     sd = np.sqrt(np.diagonal(covariances, axis1=-2, axis2=-1))
-    unit = np.where(sd > 0, sd, np.nan)
-    return np.clip(covariances / unit[..., None] / unit[..., None, :], -1, 1), sd
+    divisor = np.where(sd > 0, sd, np.nan)
+    correlations = covariances / divisor[..., None] / divisor[..., None, :]
+    return np.clip(correlations, -1, 1), sd
 
 
 @dataclass
@@ -253,13 +301,13 @@ class Variance(Functional):
 
     def on(self, table: Table) -> BoundFunctional:
         chosen = _numeric(table, self.columns)
-        return _from_moments(
-            [table.name(j) for j in chosen],
-            _centred(table, chosen),
-            len(chosen),
-            lambda _, covariances: np.diagonal(covariances, axis1=-2, axis2=-1),
-            [(a, a) for a in range(len(chosen))],
-        )
+        labels = [table.name(j) for j in chosen]
+        each_with_itself = [(place, place) for place in range(len(chosen))]
+
+        def variances(means: Floats, covariances: Floats) -> Floats:
+            return np.diagonal(covariances, axis1=-2, axis2=-1)
+
+        return _from_moments(labels, _centred(table, chosen), len(chosen), variances, each_with_itself)
 
 
 @dataclass(init=False)
@@ -283,20 +331,24 @@ class Correlation(Functional):
     columns: list[Hashable] | None
 
     def __init__(self, *columns: Columns) -> None:
-        lists = ([some] if isinstance(some, tuple) else arguments.listed(some) for some in columns)
-        self.columns = [name for some in lists for name in some] or None
+        names: list[Hashable] = []
+        for argument in columns:
+            # A tuple is one label, as in a MultiIndex.
+            names += [argument] if isinstance(argument, tuple) else arguments.listed(argument)
+        self.columns = names or None
 
     def on(self, table: Table) -> BoundFunctional:
-        chosen = [j for some in self.columns or [None] for j in _numeric(table, some)]
+        chosen = [j for name in self.columns or [None] for j in _numeric(table, name)]
         if len(chosen) < 2:
             raise InputError("A correlation needs at least two columns, as in Correlation('a', 'b').")
+        labels: list[Hashable] = [f"{table.name(a)}, {table.name(b)}" for a, b in combinations(chosen, 2)]
         first, second = np.triu_indices(len(chosen), 1)
-        return _from_moments(
-            [f"{table.name(a)}, {table.name(b)}" for a, b in combinations(chosen, 2)],
-            _centred(table, chosen),
-            len(chosen),
-            lambda _, covariances: _correlations(covariances)[0][..., first, second],
-        )
+
+        def above_diagonal(means: Floats, covariances: Floats) -> Floats:
+            correlations, _ = _correlations(covariances)
+            return correlations[..., first, second]
+
+        return _from_moments(labels, _centred(table, chosen), len(chosen), above_diagonal)
 
 
 @dataclass
@@ -323,30 +375,39 @@ class Regression(Functional):
     predictors: Columns = None
 
     def on(self, table: Table) -> BoundFunctional:
-        [y] = _numeric(table, [self.response])
-        chosen = [j for j in table.positions(self.predictors) if j != y or self.predictors is not None]
-        terms = [feature for j in chosen for feature in (_shares(table, j)[1:] or _itself(table, j))]
-
-        def centre(j: int) -> Floats:
-            return table.scores(j, table.centres[j])
-
-        # Moments are taken around these, which keeps their rounding small.
-        origin, level = np.array([centre(term.column) if term.score is None else 0 for term in terms]), centre(y)
-
-        def variables(x: list[Floats]) -> list[Floats]:
-            return [term.of(x) - own for term, own in zip(terms, origin, strict=True)] + [x[y] - level]
-
-        def coefficients(means: Floats, covariances: Floats) -> Floats:
-            matrix, sd = _correlations(covariances[..., :-1, :-1])
-            solvable = np.linalg.matrix_rank(np.nan_to_num(matrix), 1e-11, hermitian=True) == len(terms)
-            matrix = np.where(solvable[..., None, None], matrix, np.eye(len(terms)))
-            slopes = np.linalg.solve(matrix, (covariances[..., -1, :-1] / sd)[..., None])[..., 0] / sd
-            intercept = level + means[..., -1] - (slopes * (origin + means[..., :-1])).sum(axis=-1)
-            return np.where(solvable[..., None], np.concatenate([intercept[..., None], slopes], axis=-1), np.nan)
-
+        [response] = _numeric(table, [self.response])
+        predictors = table.positions(self.predictors)
+        if self.predictors is None:
+            predictors = [j for j in predictors if j != response]
+        terms = []
+        for j in predictors:
+            terms += _shares(table, j)[1:] or _itself(table, j)
         if not terms:
             raise InputError("A regression needs at least one predictor. Name one, or use Mean.")
-        return _from_moments(["intercept", *(term.label for term in terms)], variables, len(terms) + 1, coefficients)
+
+        term_centres = np.array([_centre(table, term.column) if term.score is None else 0 for term in terms])
+        response_centre = _centre(table, response)
+
+        def terms_and_response(x: list[Floats]) -> list[Floats]:
+            centred_terms = [term.of(x) - centre for term, centre in zip(terms, term_centres, strict=True)]
+            return [*centred_terms, x[response] - response_centre]
+
+        def coefficients(means: Floats, covariances: Floats) -> Floats:
+            # The normal equations are solved in standard units, where one tolerance serves for all data.
+            correlations, sd = _correlations(covariances[..., :-1, :-1])
+            solvable = np.linalg.matrix_rank(np.nan_to_num(correlations), COLLINEAR, hermitian=True) == len(terms)
+            # One singular replicate would stop them all, so it is given the identity here, and NaN at the end.
+            correlations = np.where(solvable[..., None, None], correlations, np.eye(len(terms)))
+            with_response = covariances[..., -1, :-1] / sd
+            slopes = np.linalg.solve(correlations, with_response[..., None])[..., 0] / sd
+
+            term_means = term_centres + means[..., :-1]
+            response_mean = response_centre + means[..., -1]
+            intercept = response_mean - (slopes * term_means).sum(axis=-1)
+            return np.where(solvable[..., None], np.concatenate([intercept[..., None], slopes], axis=-1), np.nan)
+
+        labels = ["intercept", *(term.label for term in terms)]
+        return _from_moments(labels, terms_and_response, len(terms) + 1, coefficients)
 
 
 def quantile(x: Floats, q: ArrayLike, weights: Floats | None = None) -> Floats:
@@ -377,15 +438,18 @@ class Quantile(Functional):
     columns: Columns = None
 
     def on(self, table: Table) -> BoundFunctional:
-        chosen, levels = _numeric(table, self.columns), [arguments.number("q", q) for q in arguments.listed(self.q)]
+        chosen = _numeric(table, self.columns)
+        levels = [arguments.number("q", q) for q in arguments.listed(self.q)]
         if not levels or not all(0 <= q <= 1 for q in levels):
             raise InputError(f"A quantile's q must lie from 0 to 1, not {self.q!r}. The median is 0.5.")
 
         def evaluate(values: Floats, weights: Floats | None) -> Floats:
             return np.concatenate([quantile(table.scores(j, values[j]), levels, weights) for j in chosen])
 
-        names = [table.name(j) for j in chosen]
-        return Stacked(evaluate, names if len(levels) == 1 else [f"{name} ({q:g})" for name in names for q in levels])
+        labels = [table.name(j) for j in chosen]
+        if len(levels) > 1:
+            labels = [f"{name} ({q:g})" for name in labels for q in levels]
+        return Stacked(evaluate, labels)
 
 
 @dataclass
@@ -413,18 +477,19 @@ class EstimatingEquation(Functional):
     start: float | Sequence[float] | Mapping[Hashable, float] = 0.0
 
     def on(self, table: Table) -> BoundFunctional:
-        named = isinstance(self.start, Mapping | pd.Series)
-        start = pd.Series(self.start if named else arguments.listed(self.start), dtype=object)
+        has_names = isinstance(self.start, Mapping | pd.Series)
+        start = pd.Series(self.start if has_names else arguments.listed(self.start), dtype=object)
         if not callable(self.function) or start.empty:
             raise InputError("Give a function and a start, as in EstimatingEquation(lambda f, theta: f.x - theta, 0).")
         guess = np.array([arguments.number("start", value) for value in start])
-        scalar = np.isscalar(self.start)
+        is_scalar = np.isscalar(self.start)
 
         def evaluate(values: Floats, weights: Floats | None) -> Floats:
             frame = table.frame(values)
 
             def terms(theta: Floats) -> Floats:
-                result = np.asarray(self.function(_writable_copy(frame), theta[0] if scalar else theta), float)
+                """xi(X, theta), as (rows, equations)."""
+                result = np.asarray(self.function(_writable_copy(frame), theta[0] if is_scalar else theta), float)
                 if result.shape[:1] != (len(frame),) or result.size != len(frame) * len(start):
                     raise InputError(
                         f"The estimating function returned shape {result.shape}. It must give each row one value "
@@ -434,7 +499,7 @@ class EstimatingEquation(Functional):
 
             return _root(terms, weights, guess)
 
-        return Stacked(evaluate, ["theta"] if scalar else start.index.tolist())
+        return Stacked(evaluate, ["theta"] if is_scalar else start.index.tolist())
 
 
 def _writable_copy(frame: pd.DataFrame) -> pd.DataFrame:
@@ -449,34 +514,39 @@ def _root(terms: Callable[[Floats], Floats], weights: Floats | None, start: Floa
     def mean(theta: Floats) -> Floats:
         return np.average(terms(theta), axis=0, weights=weights)
 
-    for _ in range(3):
-        found = root(mean, start)
-        there = terms(found.x)
-        rounding = np.abs(terms(found.x * (1 + 1e-14)) - there)
-        if np.all(np.abs(found.fun) <= (1e-6 * np.abs(there) + rounding).mean(axis=0)):
-            return found.x
+    for _ in range(ROOT_ATTEMPTS):
+        solution = root(mean, start)
+        terms_at_solution = terms(solution.x)
+        # Where the terms are all about zero, only the rounding of theta itself says how near zero their mean can get.
+        rounding = np.abs(terms(solution.x * (1 + 1e-14)) - terms_at_solution)
+        tolerance = (ROOT_TOLERANCE * np.abs(terms_at_solution) + rounding).mean(axis=0)
+        if np.all(np.abs(solution.fun) <= tolerance):
+            return solution.x
+
         # The solver takes small steps, and cannot feel a root at 1e9. Make one Newton step with wide differences.
-        here = mean(start)
-        slopes = _slopes_by_wide_steps(mean, start, here)
-        if not np.isfinite(slopes).all():
+        mean_at_start = mean(start)
+        jacobian = _jacobian_by_wide_steps(mean, start, mean_at_start)
+        if not np.isfinite(jacobian).all():
             break
-        start = start - np.linalg.lstsq(slopes, here)[0]
+        start = start - np.linalg.lstsq(jacobian, mean_at_start)[0]
     return np.full(len(start), np.nan)
 
 
-def _slopes_by_wide_steps(function: Callable[[Floats], Floats], start: Floats, here: Floats) -> Floats:
-    """The Jacobian at `start`, where the function is `here`. Each step grows until it makes a clear difference."""
-    slopes = np.empty((len(start), len(start)))
+def _jacobian_by_wide_steps(function: Callable[[Floats], Floats], start: Floats, value: Floats) -> Floats:
+    """The Jacobian at `start`, where the function has this `value`. Each step grows until it makes a clear change."""
+    jacobian = np.empty((len(start), len(start)))
     with np.errstate(all="ignore"):
-        for k, unit in enumerate(np.eye(len(start))):
+        for k, direction in enumerate(np.eye(len(start))):
             for step in np.logspace(-12, 18, 11):
-                slopes[:, k] = (function(start + step * unit) - here) / step
-                if step * np.abs(slopes[:, k]).max() > 1e-4 * np.abs(here).max():
+                jacobian[:, k] = (function(start + step * direction) - value) / step
+                if step * np.abs(jacobian[:, k]).max() > CLEAR_CHANGE * np.abs(value).max():
                     break
-    return slopes
+    return jacobian
 
 
 def _of_callable(function: Callable[..., Any], table: Table) -> Stacked:
+    """The functional that is a user's function of the completed rows, as a DataFrame."""
+
     def evaluate(values: Floats, weights: Floats | None) -> Any:
         frame = table.frame(values)
         if weights is None:

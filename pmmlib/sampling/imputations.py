@@ -1,4 +1,4 @@
-"""Proper multiple imputations, for an analysis outside pmmlib that is pooled by Rubin's rules.
+"""Proper multiple imputations, for an analysis outside pmmlib that is pooled by Rubin's (1987) rules.
 
 The draws of one fitted model all rest on the same donors, so they vary too little for those rules. Here each
 imputation fits the model to a new bootstrap resample, and completes the original rows once.
@@ -26,8 +26,9 @@ SamplersFor = Callable[[Batch], list[Sampler]]
 def _check_donors(plans: list[Plan], batch: Batch) -> None:
     """Ask for another resample where a step has no donors, even if its patients are not in this one."""
     lacking = np.zeros(len(batch.keys), bool)
-    for step in (step for plan in plans for step in plan.steps()):
-        lacking |= ~batch.counts[:, step.donors].any(axis=1)
+    for plan in plans:
+        for step in plan.steps():
+            lacking |= ~batch.counts[:, step.donors].any(axis=1)
     if lacking.any():
         error = ZeroWeightsError("A resample has no donors for some step.")
         error.replicates = np.flatnonzero(lacking)
@@ -41,13 +42,17 @@ def impute(
     values = plans[0].table.values
     limits.check_completed(m, *values.shape)
 
-    def complete_once(batch: Batch) -> Floats:
-        _check_donors(plans, batch)
-        everyone, completed = Batch(np.ones_like(batch.counts), batch.keys), np.empty((len(batch.keys), *values.shape))
-        for sampler in samplers_for(batch):
-            own = replace(sampler, donor_batch=batch)
-            completed[:, sampler.plan.arm.rows] = [rows[..., 0].T for rows in stack(own, everyone, 1)]
+    def complete_once(resamples: Batch) -> Floats:
+        _check_donors(plans, resamples)
+        original_rows = Batch(np.ones_like(resamples.counts), resamples.keys)
+        completed = np.empty((len(resamples.keys), *values.shape))
+        for sampler in samplers_for(resamples):
+            from_resample = replace(sampler, donor_batch=resamples)
+            samples = stack(from_resample, original_rows, 1)  # For each resample, (columns, rows, one draw).
+            completed[:, sampler.plan.arm.rows] = [sample[..., 0].T for sample in samples]
         return completed
 
-    statistic = StatisticOf(complete_once, plans, 1, values.size)
-    return replicate(replace(resampler, key=root(seed)), [statistic], m, n_jobs, None)[0]
+    # To the bootstrap, an imputation is just a statistic with very many values.
+    statistic = StatisticOf(complete_once, plans, draws=1, stored=values.size)
+    [imputations] = replicate(replace(resampler, key=root(seed)), [statistic], m, n_jobs, None)
+    return imputations

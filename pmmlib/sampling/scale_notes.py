@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 from pmmlib.base.arrays import Floats
 from pmmlib.base.errors import Argument, NoDonorsError, Note
 from pmmlib.base.scale import Scale
+from pmmlib.base.table import Table
 from pmmlib.sampling.adjustment import Adjustment, DeltaAndTilt
+from pmmlib.sampling.blocks import Block
 from pmmlib.sampling.montecarlo import observed_batch
 from pmmlib.sampling.sampler import Sampler
 from pmmlib.sampling.scales import column_scales, rows_involved
@@ -19,14 +21,17 @@ from pmmlib.surrogates.conditional import normalised
 from pmmlib.surrogates.kernels import kernel
 
 FAR_OUTSIDE = 0.5
-"""A prediction is far outside the observed range when it passes an end by this many standard deviations."""
+"""Dropouts often lie a little beyond the donors, so a prediction must pass them by this many standard deviations."""
 FEWEST_TILTED = 10
-"""A tilt gets a warning when it leaves an effective sample size below this."""
+"""With a smaller effective sample size, a tilt has run out of extreme donors, and gets a warning."""
+DRAWS_FOR_PREDICTION = 4
+"""A later visit's prediction is averaged over this many draws of the earlier ones, which is enough for a warning."""
 
 
 def _undeclared(sampler: Sampler, columns: Iterable[int]) -> list[int]:
     """Those of these columns that hold numbers with no declared scale."""
-    return [j for j in columns if j not in sampler.plan.table.scales and not sampler.plan.table.levels[j]]
+    table = sampler.plan.table
+    return [j for j in columns if j not in table.scales and not table.levels[j]]
 
 
 def observed_scale_notes(samplers: Iterable[Sampler]) -> list[Note]:
@@ -34,7 +39,9 @@ def observed_scale_notes(samplers: Iterable[Sampler]) -> list[Note]:
     names = []
     for sampler in samplers:
         scales = sampler.scales | {j: column.possible for j, column in sampler.drawn_locally.items()}
-        names += [sampler.plan.table.name(j) for j in _undeclared(sampler, sorted(scales)) if scales[j] != Scale()]
+        for j in _undeclared(sampler, sorted(scales)):
+            if scales[j] != Scale():  # The default scale allows every number.
+                names.append(sampler.plan.table.name(j))
     if not names:
         return []
     text = (
@@ -45,28 +52,47 @@ def observed_scale_notes(samplers: Iterable[Sampler]) -> list[Note]:
 
 
 def smoothing_notes(sampler: Sampler, bandwidths: Floats, cutoffs: Mapping[int, ArrayLike]) -> list[Note]:
-    """A warning if shares at these cut-offs of some columns are asked of a kernel that has smoothed discrete values.
-
-    Those are whole numbers, or tied values, as on a ceiling, of which smoothing would move more across a cut-off than
-    the largest standard error of a share.
-    """
-    table, names = sampler.plan.table, []
-    tied = {j for j, column in column_scales(sampler.plan).items() if column.is_discrete}
-    for j in _undeclared(sampler, tied - sampler.scales.keys()):
-        seen, h, own = table.values[~np.isnan(table.values[:, j]), j], bandwidths[j], np.unique(cutoffs.get(j, []))
-        moved = (np.mean(kernel(table, j, cutoff, seen, h, cumulative=True) - (seen <= cutoff)) for cutoff in own)
-        discrete = (seen % 1 == 0).all() or any(abs(share) > 0.5 / np.sqrt(len(seen)) for share in moved)
-        if discrete and np.isfinite(own).any() and h > 0:
-            names.append(table.name(j))
+    """A warning if shares at these cut-offs of some columns are asked of a kernel that has smoothed discrete values."""
+    table = sampler.plan.table
+    discrete = {j for j, column in column_scales(sampler.plan).items() if column.is_discrete}
+    names = [
+        table.name(j)
+        for j in _undeclared(sampler, discrete - sampler.scales.keys())
+        if _smoothing_moves_shares(table, j, bandwidths[j], np.unique(cutoffs.get(j, [])))
+    ]
+    if not names:
+        return []
     text = f"The kernel adds continuous noise to the discrete values of {names}, which biases their shares. Declare "
     cure = Argument("step", ...), " or ", Argument("bounds", ...), ", or use ", Argument("surrogate", "spline"), "."
-    return [Note(text, *cure, warns=True)] if names else []
+    return [Note(text, *cure, warns=True)]
+
+
+def _smoothing_moves_shares(table: Table, j: int, h: Floats, cutoffs: Floats) -> bool:
+    """Whether a kernel of bandwidth h biases the shares of a discrete column at some cut-offs.
+
+    It is taken to do so for whole numbers. For other tied values, as on a ceiling, it must move more of them across a
+    cut-off than the largest standard error of a share.
+    """
+    if not (h > 0 and np.isfinite(cutoffs).any()):
+        return False
+    column = table.values[:, j]
+    observed = column[~np.isnan(column)]
+    if (observed % 1 == 0).all():
+        return True
+    largest_standard_error = 0.5 / np.sqrt(len(observed))
+    for cutoff in cutoffs:
+        chances_below = kernel(table, j, cutoff, observed, h, cumulative=True)
+        share_moved = np.mean(chances_below - (observed <= cutoff))
+        if abs(share_moved) > largest_standard_error:
+            return True
+    return False
 
 
 def shift_meets_bounds(sampler: Sampler) -> bool:
     """Whether a delta is added to a column with declared bounds."""
-    shifted = sampler.adjustment.delta if isinstance(sampler.adjustment, DeltaAndTilt) else {}
-    scales = (sampler.plan.table.scales.get(j, Scale()) for j in shifted)
+    if not isinstance(sampler.adjustment, DeltaAndTilt):
+        return False
+    scales = (sampler.plan.table.scales.get(j, Scale()) for j in sampler.adjustment.delta)
     return any(np.isfinite([scale.low, scale.high]).any() for scale in scales)
 
 
@@ -83,14 +109,24 @@ def _tilted_by_weights(sampler: Sampler) -> list[int]:
 
 def tilt_notes(samplers: Iterable[Sampler]) -> Iterator[Note]:
     """A warning if a regression's tilt of the donors leaves few of them in effect, by Kish's effective sample size."""
-    for sampler in (one for one in samplers if not one.surrogate.is_product_kernel):
-        table, rows = sampler.plan.table, rows_involved(sampler.plan)
-        for j in filter(sampler.adjustment.tilt, _tilted_by_weights(sampler)):
-            powers = sampler.adjustment.tilt(j) * table.scores(j, table.values[rows, j])
-            weights = normalised(powers[~np.isnan(powers)])
-            if (effective := 1 / (weights @ weights)) < min(FEWEST_TILTED, len(weights) / 2):
-                text = f"The tilt{sampler.plan.arm.where} leaves {effective:.1f} of the {len(weights):,} values of "
-                text += f"{table.name(j)!r} in effect, so its full effect may be missed. Try a "
+    for sampler in samplers:
+        if sampler.surrogate.is_product_kernel:
+            continue
+        table = sampler.plan.table
+        rows = rows_involved(sampler.plan)
+        for j in _tilted_by_weights(sampler):
+            tilt = sampler.adjustment.tilt(j)
+            if not tilt:
+                continue
+            log_weights = tilt * table.scores(j, table.values[rows, j])
+            weights = normalised(log_weights[~np.isnan(log_weights)])
+            effective_size = 1 / (weights @ weights)
+            # A sample that is small in any case is no fault of the tilt, unless that halves it.
+            if effective_size < min(FEWEST_TILTED, len(weights) / 2):
+                text = (
+                    f"The tilt{sampler.plan.arm.where} leaves {effective_size:.1f} of the {len(weights):,} values of "
+                    f"{table.name(j)!r} in effect, so its full effect may be missed. Try a "
+                )
                 yield Note(text, Argument("delta"), " too.", warns=True, summary="the tilt rests on few donors")
                 return
 
@@ -110,25 +146,38 @@ def extrapolation_notes(samplers: Iterable[Sampler]) -> list[Note]:
         return []
     advice = " No donor resembles them, so the result rests on extrapolation. If such values are impossible, give "
     summary = "the regression extrapolates"
-    return [Note(max(found)[1], advice, Argument("bounds", ...), ".", warns=True, summary=summary)]
+    _, worst = max(found)
+    return [Note(worst, advice, Argument("bounds", ...), ".", warns=True, summary=summary)]
 
 
 def _extrapolations(sampler: Sampler) -> Iterator[tuple[int, str]]:
     """For each column that is extrapolated, the number of rows that are far outside, and a sentence about it."""
-    plan, table, parts = sampler.plan, sampler.plan.table, sampler.plan.incomplete()
+    plan = sampler.plan
+    table = plan.table
     columns = sorted({step.target for step in plan.steps() if not table.levels[step.target]})
     if not columns:
         return
+
+    def means_over_draws(block: Block) -> list[Floats]:
+        return [block.columns[j].mean(axis=1) for j in columns]
+
     batch = observed_batch(len(table.values), 0)
-    blocks = sampler.map(lambda block: [block.columns[j].mean(axis=1) for j in columns], batch, 4, 1, parts)
-    observed = table.values[rows_involved(plan)]
-    for j, predicted in zip(columns, np.hstack(list(blocks)), strict=True):
-        seen, declared = observed[~np.isnan(observed[:, j]), j], table.scales.get(j, Scale())
-        below = (seen.min() - predicted) * np.isinf(declared.low)
-        above = (predicted - seen.max()) * np.isinf(declared.high)
+    blocks = sampler.map(means_over_draws, batch, DRAWS_FOR_PREDICTION, pattern_plans=plan.incomplete())
+    predictions = np.hstack(list(blocks))  # (columns, incomplete rows)
+
+    values = table.values[rows_involved(plan)]
+    for j, predicted in zip(columns, predictions, strict=True):
+        observed = values[~np.isnan(values[:, j]), j]
+        # On a side with a declared bound, the user has said how far values may go.
+        declared = table.scales.get(j, Scale())
+        below = (observed.min() - predicted) * np.isinf(declared.low)
+        above = (predicted - observed.max()) * np.isinf(declared.high)
         excess = np.nan_to_num(np.maximum(below, above))
-        count = int((excess > FAR_OUTSIDE * seen.std()).sum())
-        if np.ptp(seen) > 0 and count**2 > len(plan.arm.rows):
-            text = f"The {sampler.surrogate.name} surrogate predicts {table.name(j)!r} far outside its observed range, "
-            text += f"{seen.min():.4g} to {seen.max():.4g}, for {count:,} rows{plan.arm.where}, "
-            yield count, f"{text}and as far as {predicted[excess.argmax()]:.4g}."
+        far_rows = int((excess > FAR_OUTSIDE * observed.std()).sum())
+        if np.ptp(observed) > 0 and far_rows**2 > len(plan.arm.rows):
+            text = (
+                f"The {sampler.surrogate.name} surrogate predicts {table.name(j)!r} far outside its observed range, "
+                f"{observed.min():.4g} to {observed.max():.4g}, for {far_rows:,} rows{plan.arm.where}, "
+                f"and as far as {predicted[excess.argmax()]:.4g}."
+            )
+            yield far_rows, text
