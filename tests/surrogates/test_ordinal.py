@@ -89,3 +89,12 @@ def test_unordered_categories_are_still_drawn_by_kernels():
     data = pd.DataFrame({"x": np.arange(12.0), "y": [*"abc" * 3, None, None, None]})
     spline, kernel = (np.asarray(pmm.fit(data, surrogate=name).sample(20)) for name in ("spline", "kde"))
     np.testing.assert_array_equal(spline, kernel)
+
+
+@every_regression
+def test_a_binary_column_of_numbers_has_the_density_of_its_chances_smoothed(surrogate):
+    # The history says nothing, so the chances are the donors' shares.
+    data = pd.DataFrame({"x": [0.0, 1, 2] * 4 + [1], "y": [0.0] * 9 + [1] * 3 + [np.nan]})
+    model = pmm.fit(data, surrogate=surrogate, bandwidth=0.2)
+    expected = stats.norm.pdf(0.3, [0, 1], 0.2) @ [0.75, 0.25]
+    assert model.extrapolation_pdf([1, 0.3], "10") == pytest.approx(expected, rel=1e-6)
