@@ -393,9 +393,9 @@ out.table(comparison.assign(data_sets=groups.size()), "one_step")
 comparison.drop(columns="width_mc_error").round(3)
 
 # %% [markdown]
-# The one-step interval holds its level, or nearly, in four populations. There its average `se` is close to the
-# spline's bootstrap standard error, and to `empirical_se`, the real spread of its estimates. Under the interaction,
-# where the spline covers far too rarely, the weights remove over half of the bias.
+# The one-step interval nearly holds its level in four populations, where its average `se` is close to the spline's
+# bootstrap standard error. Under the interaction, where the spline covers far too rarely, the weights remove over half
+# of the bias. It also helps there that `se` exceeds `empirical_se`, the estimates' real spread.
 #
 # **It fails on the curved population**, where the spline does better. Those who leave lie beyond the donors, so no
 # weights can mend our regression's error. A gap between the one-step estimate and the spline's is thus a sign that the

@@ -53,6 +53,7 @@ def test_the_interaction_defeats_the_spline_and_the_curve_defeats_the_one_step_e
     ours, spline = comparison.loc["one-step"], comparison.loc["spline"]
     assert spline.coverage.interaction < 0.95 - 3 * spline.coverage_mc_error.interaction
     assert abs(ours.bias.interaction) < abs(spline.bias.interaction) / 2
+    assert ours.se.interaction > ours.empirical_se.interaction
     assert ours.coverage.curved < min(0.95 - 3 * ours.coverage_mc_error.curved, spline.coverage.curved)
     assert abs(spline.bias.curved) < abs(ours.bias.curved)
     has_gap = abs(ours.bias - spline.bias) > 2.5 * np.hypot(ours.bias_mc_error, spline.bias_mc_error)
