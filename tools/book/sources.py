@@ -37,7 +37,8 @@ def write_sources(root: Path, folder: Path) -> None:
                     cell.metadata["mystnb"] = {"image": {"alt": alt}}
         write(place(source), nbformat.writes(_with_folded_solutions(notebook, source.stem)))
 
-    manual = [page for page in dict.fromkeys([*files, *pages]) if page in pages]  # in the order of the README
+    # The README's table of the manual holds its last link to each page, and gives the order of the contents.
+    manual = sorted(pages, key=lambda page: texts[readme].rfind(f"](docs/{page.name})"))
     docstrings = docstring_pages()
     texts = {page: relink(text, page, root, place) for page, text in texts.items()}
     if (public_names := root / "docs" / "api.md") in texts:
