@@ -88,7 +88,8 @@ class _Library(JITCodeLibrary):
     """A function's LLVM code. It is only tidied at first, and fully optimised once its helpers are linked in."""
 
     def _optimize_functions(self, module: Any) -> None:
-        module.data_layout, passes = self._codegen._data_layout, llvm.create_new_module_pass_manager()
+        module.data_layout = self._codegen._data_layout
+        passes = llvm.create_new_module_pass_manager()
         passes.add_sroa_pass()
         passes.add_simplify_cfg_pass()
         passes.add_instruction_combine_pass()
@@ -113,14 +114,18 @@ class _Compiler(Compiler):
     """Numba's usual passes, which write into one of the libraries above."""
 
     def define_pipelines(self) -> Any:
-        kind = _HelperLibrary if self.state.flags.no_cpython_wrapper else _Library
-        self.state.library = kind(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        is_helper = self.state.flags.no_cpython_wrapper
+        library_class = _HelperLibrary if is_helper else _Library
+        self.state.library = library_class(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
         self.state.library.enable_object_caching()
         return super().define_pipelines()
 
 
 def _njit(function: Function, reorder: bool, **options: Any) -> Any:
-    options |= {"fastmath": {"contract", "reassoc", "nsz"} if reorder else {"contract"}, "no_cfunc_wrapper": True}
+    """Hand a function to Numba. As in NumPy, dividing by zero gives infinity or NaN, and raises no error."""
+    # "contract" lets a product and a sum be one instruction. The other two let a sum be taken in any order.
+    options["fastmath"] = {"contract", "reassoc", "nsz"} if reorder else {"contract"}
+    options["no_cfunc_wrapper"] = True  # No C code calls it, and that wrapper would take time to compile.
     return numba.njit(function, error_model="numpy", pipeline_class=_Compiler, **options)
 
 
@@ -132,7 +137,8 @@ def compiled(function: Function, reorder: bool = False, allocates: bool = True, 
     """
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return np.errstate(all="ignore")(function)  # As in compiled code, integers overflow without a warning.
-    function.__qualname__ += f"_{_digest_of_build(Path(function.__code__.co_filename))}"
+    source_file = Path(function.__code__.co_filename)
+    function.__qualname__ += f"_{_digest_of_build(source_file)}"  # Numba names the cache files after this.
     dispatcher = _njit(function, reorder, nogil=not is_brief, _nrt=allocates)
     try:
         dispatcher.enable_caching()
@@ -155,7 +161,7 @@ unsigned = np.uint64
 """For an index in a hot loop. With a signed one, Numba checks each time whether it counts from the end."""
 
 LOG2_E = 1 / math.log(2)
-NEGLIGIBLE = 200.0  # A weight of exp(-200), beside one of 1, counts as zero.
+NEGLIGIBLE = 200.0  # A weight of exp(-200) counts as zero, since it cannot change a sum that holds a weight of 1.
 MANTISSA_BITS = 52  # A float's exponent starts above these.
 ROUNDER = 1.5 * 2.0**MANTISSA_BITS  # Adding this leaves a small number's nearest integer in the low bits.
 _EXP2 = (1.0, 0.69314720670, 0.24022650922, 0.05550327227, 0.00961805668, 0.00134004282, 0.00015461445)
@@ -172,11 +178,11 @@ def exp2(f: Any) -> Any:
 def exp_minus(cost: float) -> float:
     """exp(-cost) for cost >= 0, to a relative error of 3e-9; zero past a cost of 200.
 
-    It is 2^power, and power = whole + fraction. A polynomial gives 2^fraction, and `whole` is added to its exponent.
+    It is 2^power, and power = integer + fraction. A polynomial gives 2^fraction, and its exponent gains the integer.
     """
     power = cost * -LOG2_E
     rounded = power + ROUNDER
     fraction = power - (rounded - ROUNDER)
-    whole_as_exponent = np.float64(rounded).view(np.int64) << MANTISSA_BITS
-    result = np.float64(exp2(fraction)).view(np.int64) + whole_as_exponent
-    return np.int64(result).view(np.float64) if cost < NEGLIGIBLE else 0.0
+    integer_as_exponent = np.float64(rounded).view(np.int64) << MANTISSA_BITS
+    result_bits = np.float64(exp2(fraction)).view(np.int64) + integer_as_exponent
+    return np.int64(result_bits).view(np.float64) if cost < NEGLIGIBLE else 0.0

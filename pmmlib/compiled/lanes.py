@@ -108,8 +108,8 @@ def exp_minus(cost: Lanes) -> Lanes:
     power = if_less(_POWER_OF_ZERO, power, power, _POWER_OF_ZERO)
     rounded = power + ROUNDER
     fraction = power - (rounded - ROUNDER)
-    result = reinterpret(exp2(fraction), np.int64) + (reinterpret(rounded, np.int64) << MANTISSA_BITS)
-    return reinterpret(result, np.float64)
+    result_bits = reinterpret(exp2(fraction), np.int64) + (reinterpret(rounded, np.int64) << MANTISSA_BITS)
+    return reinterpret(result_bits, np.float64)
 
 
 # What follows is for Numba: the type, and for each function above the type of its result and its LLVM instructions.
@@ -125,18 +125,23 @@ class _LanesOf(types.Type):
 
 @register_model(_LanesOf)
 def _held_in_a_vector(manager: Any, kind: _LanesOf) -> Any:
-    return models.PrimitiveModel(manager, kind, ir.VectorType(manager.lookup(kind.number).get_value_type(), WIDTH))
+    number_type = manager.lookup(kind.number).get_value_type()
+    return models.PrimitiveModel(manager, kind, ir.VectorType(number_type, WIDTH))
 
 
-_FLOATS, _INDEX = _LanesOf(types.float64), ir.IntType(32)
+_FLOATS = _LanesOf(types.float64)
+_INDEX = ir.IntType(32)  # The type in which LLVM numbers the lanes.
 
 
 class _Call:
     """One call that is being compiled: its arguments' `kinds` and `values`, and the `builder` of its instructions."""
 
     def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
-        self.context, self.builder, self.values = context, builder, values
-        self.kinds, self.result = signature.args, signature.return_type
+        self.context = context
+        self.builder = builder
+        self.values = values
+        self.kinds = signature.args
+        self.result = signature.return_type
         self.llvm_result = context.get_value_type(self.result)
 
     def lanes(self, at: int, kind: Any = None) -> Any:
@@ -145,14 +150,19 @@ class _Call:
             return self.values[at]
         kind = kind or self.result
         number = self.context.cast(self.builder, self.values[at], self.kinds[at], kind.number)
-        first = self.builder.insert_element(self.context.get_value_type(kind)(None), number, _INDEX(0))
-        return self.builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)(None))
+        # LLVM fills a vector by putting the number in lane 0, and then having every lane copy lane 0.
+        zeros = self.context.get_value_type(kind)(None)
+        in_first_lane = self.builder.insert_element(zeros, number, _INDEX(0))
+        lanes_to_copy = ir.VectorType(_INDEX, WIDTH)(None)
+        return self.builder.shuffle_vector(in_first_lane, in_first_lane, lanes_to_copy)
 
     def address(self) -> Any:
         """Where the lanes are, if the first arguments are an array and a start."""
-        data = self.context.make_array(self.kinds[0])(self.context, self.builder, self.values[0]).data
-        vector = self.context.get_value_type(_LanesOf(self.kinds[0].dtype))
-        return self.builder.bitcast(self.builder.gep(data, [self.values[1]]), vector.as_pointer())
+        array_type = self.kinds[0]
+        array = self.context.make_array(array_type)(self.context, self.builder, self.values[0])
+        first_element = self.builder.gep(array.data, [self.values[1]])
+        vector_type = self.context.get_value_type(_LanesOf(array_type.dtype))
+        return self.builder.bitcast(first_element, vector_type.as_pointer())
 
 
 Instructions = Callable[[_Call], Any]
@@ -224,7 +234,8 @@ def _at_most(call: _Call) -> Any:
 @_compiles(any_positive, lambda lanes: types.boolean)
 def _any_positive(call: _Call) -> Any:
     [lanes] = call.values
-    one_bit_each = call.builder.bitcast(call.builder.fcmp_ordered(">", lanes, lanes.type(0.0)), ir.IntType(WIDTH))
+    is_positive = call.builder.fcmp_ordered(">", lanes, lanes.type(0.0))
+    one_bit_each = call.builder.bitcast(is_positive, ir.IntType(WIDTH))
     return call.builder.icmp_unsigned("!=", one_bit_each, one_bit_each.type(0))
 
 
@@ -237,23 +248,30 @@ def _square_root(call: _Call) -> Any:
 
 
 def _number(kind: Any) -> Any:
+    """The type of a number, or of each of some lanes."""
     return kind.number if isinstance(kind, _LanesOf) else kind
 
 
 def _other_type(x: Any, kind: Any) -> Any:
+    """The type of x once its numbers are of another kind."""
     return _LanesOf(kind.instance_type) if isinstance(x, _LanesOf) else kind.instance_type
 
 
 @_compiles(convert, _other_type)
 def _convert(call: _Call) -> Any:
-    old, new = _number(call.kinds[0]), _number(call.result)
-    wider = new.bitwidth > old.bitwidth
-    if isinstance(old, types.Float):
-        instruction = "fptosi" if isinstance(new, types.Integer) else "fpext" if wider else "fptrunc"
+    old = _number(call.kinds[0])
+    new = _number(call.result)
+    is_wider = new.bitwidth > old.bitwidth
+    if isinstance(old, types.Float) and isinstance(new, types.Integer):
+        instruction = "fptosi"
+    elif isinstance(old, types.Float):
+        instruction = "fpext" if is_wider else "fptrunc"
     elif isinstance(new, types.Float):
         instruction = "sitofp" if old.signed else "uitofp"
+    elif is_wider:
+        instruction = "sext" if old.signed else "zext"
     else:
-        instruction = "trunc" if not wider else "sext" if old.signed else "zext"
+        instruction = "trunc"
     return getattr(call.builder, instruction)(call.values[0], call.llvm_result)
 
 

@@ -18,6 +18,16 @@ FREE = -1
 """The group of a term that is not shrunk."""
 ROUNDS = 3
 """How often the groups' penalties are updated. They start by shrinking each slope by about half."""
+TINY = 1e-300
+"""The least divisor, so that a replicate with no donors, or a group with no slopes, does not give 0 / 0."""
+_CONSTANT_TERM_RIDGE = 1e-9
+"""Every term has this penalty, so that a constant one gets a slope of zero."""
+_COLLINEAR_TERM_RIDGE = 1e-11
+"""Each also has this share of its sum of squares, which outweighs the rounding errors that collinear terms leave."""
+_LARGEST_PENALTY = 1e250
+"""This shrinks a slope to nothing, and unlike infinity it can be multiplied by that slope."""
+_LEAST_FREEDOM = 1e-12
+"""A term counts as at least this much of a coefficient, so that rounding cannot make its penalty zero or negative."""
 
 
 class Fit(NamedTuple):
@@ -34,38 +44,44 @@ def moments(x: Floats, y: Floats, weights: Floats, weighted: Floats, means: Floa
 
     `weighted` is scratch space, as long as the weights.
     """
-    size, donors, total = len(x) + 1, len(weights), 0.0
-    for e in range(donors):
-        total += weights[e]
-    for i in range(size):
-        row, mean = x[i] if i < len(x) else y, 0.0
-        for e in range(donors):
-            mean += weights[e] * row[e]
-        means[i] = mean = mean / max(total, 1e-300)
-        for e in range(donors):
-            weighted[e] = weights[e] * (row[e] - mean)
+    donors = len(weights)
+    total = 0.0
+    for donor in range(donors):
+        total += weights[donor]
+    for i in range(len(x) + 1):
+        row = x[i] if i < len(x) else y
+        row_sum = 0.0
+        for donor in range(donors):
+            row_sum += weights[donor] * row[donor]
+        mean = row_sum / max(total, TINY)
+        means[i] = mean
+        for donor in range(donors):
+            weighted[donor] = weights[donor] * (row[donor] - mean)
         for j in range(i + 1):
-            other, centre, product = x[j] if j < len(x) else y, means[j], 0.0
-            for e in range(donors):
-                product += weighted[e] * (other[e] - centre)
+            other_row = x[j] if j < len(x) else y
+            other_mean = means[j]
+            product = 0.0
+            for donor in range(donors):
+                product += weighted[donor] * (other_row[donor] - other_mean)
             products[i, j] = products[j, i] = product
     return total
 
 
 @inlined
-def sweep(matrix: Floats, k: int, least: float) -> None:
-    """Regress all else on variable k, in a matrix of sums of products. Its pivot counts as at least `least`.
+def sweep(matrix: Floats, k: int, least_pivot: float) -> None:
+    """Regress all else on variable k, in a matrix of sums of products.
 
     The swept variables' own block then holds the inverse of what it held, their rows hold their slopes for each other
     variable, and the other variables' block holds the sums of products of the residuals.
     """
-    inverse = 1 / max(matrix[k, k], least)
+    inverse = 1 / max(matrix[k, k], least_pivot)
     matrix[k, k] = 1.0
     for j in range(len(matrix)):
         matrix[k, j] *= inverse
     for i in range(len(matrix)):
         if i != k:
-            factor, matrix[i, k] = matrix[i, k], 0.0
+            factor = matrix[i, k]
+            matrix[i, k] = 0.0
             for j in range(len(matrix)):
                 matrix[i, j] -= factor * matrix[k, j]
 
@@ -73,11 +89,11 @@ def sweep(matrix: Floats, k: int, least: float) -> None:
 @partial(inlined, always=False)
 def _sweep_with_penalties(matrix: Floats, penalties: Floats, count: int) -> float:
     """Sweep the first `count` variables, each with its ridge penalty. Returns their effective number."""
-    freedom = 0.0
     for k in range(count):
         matrix[k, k] += penalties[k]
     for k in range(count):
         sweep(matrix, k, penalties[k])
+    freedom = 0.0  # The trace of the hat matrix.
     for k in range(count):
         freedom += 1 - penalties[k] * matrix[k, k]
     return freedom
@@ -85,36 +101,63 @@ def _sweep_with_penalties(matrix: Floats, penalties: Floats, count: int) -> floa
 
 @inlined
 def _shrink(
-    left: Floats, groups: Ints, least: Floats, spare: float, per_count: float, swept: Floats, scratch: Floats
+    products: Floats,
+    groups: Ints,
+    least_penalties: Floats,
+    residual_freedom: float,
+    donors_per_count: float,
+    swept: Floats,
+    scratch: Floats,
 ) -> float:
-    """Fit the shrunk terms to what the free ones have `left`, into `swept`. Returns their effective number.
+    """Fit the shrunk terms, into `swept`, from `products` with the free ones swept out. Returns their effective number.
 
-    `least` holds the smallest penalties, `spare` is the number of donors less the free terms' freedom, and
-    `per_count` is the number of different donors over the sum of their counts.
+    `residual_freedom` is the number of different donors less the free terms' freedom, and `donors_per_count` is that
+    number of donors over the sum of their counts.
     """
-    terms, freedom = len(swept) - 1, 0.0
-    free, penalties, above, below = len(groups) - terms, scratch[0], scratch[1], scratch[2]
-    for t in range(terms):
-        above[t], below[t] = left[free + t, free + t], 1.0
-    for _ in range(ROUNDS + 1):
+    shrunk = len(swept) - 1  # The number of shrunk terms, and so the place of y in `swept`.
+    free = len(groups) - shrunk
+    penalties = scratch[0]
+
+    # A group's penalty is the errors' variance over its slopes' variance. MacKay estimates it as the sum over its terms
+    # of (error variance x effective number), divided by the sum of their squared slopes.
+    numerators = scratch[1]
+    denominators = scratch[2]
+    for term in range(shrunk):  # A penalty as large as a term's sum of squares halves its slope.
+        numerators[term] = products[free + term, free + term]
+        denominators[term] = 1.0
+
+    freedom = 0.0
+    for _round in range(ROUNDS + 1):
+        # Give each group its penalty. Its terms stand together, from `start` up to `stop`.
         start = 0
-        while start < terms:  # A group's terms stand together, and share the ratio of two sums as their penalty.
-            stop, top, bottom = start, 0.0, 1e-300
-            while stop < terms and groups[free + stop] == groups[free + start]:
-                stop, top, bottom = stop + 1, top + above[stop], bottom + below[stop]
-            for t in range(start, stop):
-                penalties[t] = least[free + t] + min(max(top, 0.0) / bottom, 1e250)
+        while start < shrunk:
+            stop = start
+            numerator = 0.0
+            denominator = TINY
+            while stop < shrunk and groups[free + stop] == groups[free + start]:
+                numerator += numerators[stop]
+                denominator += denominators[stop]
+                stop += 1
+            for term in range(start, stop):
+                penalties[term] = least_penalties[free + term] + min(
+                    max(numerator, 0.0) / denominator, _LARGEST_PENALTY
+                )
             start = stop
-        for i in range(terms + 1):
-            for j in range(terms + 1):
-                swept[i, j] = left[free + i, free + j]
-        freedom, squares = _sweep_with_penalties(swept, penalties, terms), swept[terms, terms]
-        for t in range(terms):
-            below[t] = swept[t, terms] * swept[t, terms]
-            squares -= penalties[t] * below[t]
-        variance = max(squares, 0.0) * per_count / max(spare - freedom, 1.0)
-        for t in range(terms):  # The next penalty is the errors' variance over the slopes'.
-            above[t] = variance * max(1 - penalties[t] * swept[t, t], 1e-12)
+
+        # Fit the slopes with these penalties.
+        for i in range(shrunk + 1):
+            for j in range(shrunk + 1):
+                swept[i, j] = products[free + i, free + j]
+        freedom = _sweep_with_penalties(swept, penalties, shrunk)
+
+        # Update both sums for the next round.
+        residual_squares = swept[shrunk, shrunk]  # This still includes the penalties on the slopes.
+        for term in range(shrunk):
+            denominators[term] = swept[term, shrunk] * swept[term, shrunk]
+            residual_squares -= penalties[term] * denominators[term]
+        error_variance = max(residual_squares, 0.0) * donors_per_count / max(residual_freedom - freedom, 1.0)
+        for term in range(shrunk):
+            numerators[term] = error_variance * max(1 - penalties[term] * swept[term, term], _LEAST_FREEDOM)
     return freedom
 
 
@@ -124,37 +167,57 @@ def least_squares(x: Floats, y: Floats, counts: Floats, groups: Ints, ridge: Flo
 
     `ridge` (replicates, terms) is a fixed penalty on each squared slope, besides what its group gets.
     """
-    (replicates, donors), terms, free = counts.shape, len(groups), np.intp(0)
+    replicates, donors = counts.shape
+    terms = len(groups)
+    free = np.intp(0)
     while free < terms and groups[free] == FREE:
         free += 1
+    shrunk = terms - free
+
     fit = Fit(np.empty((replicates, terms + 1)), np.empty((replicates, donors)), np.empty(replicates))
-    means, matrix, least = np.empty(terms + 1), np.empty((terms + 1, terms + 1)), np.empty(terms)
-    swept, weighted, scratch = np.empty((terms - free + 1, terms - free + 1)), np.empty(donors), np.empty((3, terms))
+    # The means and both matrices have a place for each of their terms, and a last one for y.
+    means = np.empty(terms + 1)
+    products = np.empty((terms + 1, terms + 1))
+    swept = np.empty((shrunk + 1, shrunk + 1))
+    least_penalties = np.empty(terms)
+    weighted = np.empty(donors)
+    scratch = np.empty((3, terms))
     for b in range(replicates):
-        own_x, own_y, slopes = x[min(b, len(x) - 1)], y[min(b, len(y) - 1)], fit.coefficients[b]
-        total, distinct = moments(own_x, own_y, counts[b], weighted, means, matrix), 0
-        for e in range(donors):
-            distinct += counts[b, e] > 0
-        for t in range(terms):  # The small addition keeps constant and collinear terms from doing harm.
-            least[t] = ridge[b, t] + 1e-9 + 1e-11 * matrix[t, t]
+        design = x[min(b, len(x) - 1)]
+        response = y[min(b, len(y) - 1)]
+        total_count = moments(design, response, counts[b], weighted, means, products)
+        present = 0
+        for donor in range(donors):
+            present += counts[b, donor] > 0
+        for term in range(terms):
+            least_penalties[term] = ridge[b, term] + _CONSTANT_TERM_RIDGE + _COLLINEAR_TERM_RIDGE * products[term, term]
 
-        freedom = 1 + _sweep_with_penalties(matrix, least, free)
-        if free < terms:
-            spare, per_count = distinct - freedom, distinct / max(total, 1e-300)
-            freedom += _shrink(matrix, groups, least, spare, per_count, swept, scratch)
-        for t in range(free, terms):
-            slopes[t] = swept[t - free, terms - free]
-        for t in range(free):
-            slopes[t] = matrix[t, terms]
-            for other in range(free, terms):
-                slopes[t] -= matrix[t, other] * slopes[other]
+        # Regress everything on the free terms, and fit the shrunk ones to what that leaves. The intercept counts as 1.
+        freedom = 1 + _sweep_with_penalties(products, least_penalties, free)
+        if shrunk > 0:
+            donors_per_count = present / max(total_count, TINY)
+            freedom += _shrink(products, groups, least_penalties, present - freedom, donors_per_count, swept, scratch)
+        fit.freedom[b] = freedom
 
-        fit.freedom[b], slopes[terms], residuals = freedom, means[terms], fit.residuals[b]
-        for e in range(donors):
-            residuals[e] = own_y[e] - means[terms]
-        for t in range(terms):
-            slope, mean = slopes[t], means[t]
-            slopes[terms] -= slope * mean
-            for e in range(donors):
-                residuals[e] -= slope * (own_x[t, e] - mean)
+        # A free term's slope is its slope for y, less its slopes for what the shrunk terms explain.
+        coefficients = fit.coefficients[b]
+        for term in range(free, terms):
+            coefficients[term] = swept[term - free, shrunk]
+        for term in range(free):
+            coefficients[term] = products[term, terms]
+            for shrunk_term in range(free, terms):
+                coefficients[term] -= products[term, shrunk_term] * coefficients[shrunk_term]
+
+        # The fit passes through the means, which gives the intercept and the residuals.
+        intercept = means[terms]
+        residuals = fit.residuals[b]
+        for donor in range(donors):
+            residuals[donor] = response[donor] - means[terms]
+        for term in range(terms):
+            slope = coefficients[term]
+            mean = means[term]
+            intercept -= slope * mean
+            for donor in range(donors):
+                residuals[donor] -= slope * (design[term, donor] - mean)
+        coefficients[terms] = intercept
     return fit

@@ -1,4 +1,7 @@
-"""The Gaussian surrogate's inner loops: a normal distribution for each pattern, and draws from their mixture.
+"""The Gaussian surrogate's inner loops: a normal distribution for each pattern (Little 1993), and draws from a mixture.
+
+The target's conditional distribution among a step's donors is a mixture over their patterns. A pattern's weight is
+its count times its density at the history, and its component is its normal regression of the target on the history.
 
 A normal distribution is held by the chain rule. For each variable in turn, one linear function of the terms gives its
 standardised residual on the variables before it. The squares of these add up to the distance in the density.
@@ -11,13 +14,18 @@ import numpy as np
 
 from pmmlib.base.arrays import Floats, Ints, Keys
 from pmmlib.compiled.jit import compiled, exp_minus, inlined
-from pmmlib.compiled.least_squares import moments, sweep
+from pmmlib.compiled.least_squares import TINY, moments, sweep
 from pmmlib.compiled.streams import normal, uniform
 from pmmlib.compiled.terms import Terms, combine, fill, which_vary
 
+_LEAST_VARIANCE = 1e-10
+"""A variable has at least this variance given the others, in standard units, so that a constant one has a density."""
+_LEAST_SHARE_OF_VARIANCE = 1e-14
+"""It also has at least this share of the largest variance, since anything less may be a rounding error."""
+
 
 class Normals(NamedTuple):
-    """Each replicate's normal distribution for each pattern."""
+    """Each replicate's normal distribution for each pattern. A linear function has its intercept last."""
 
     residuals: Floats  # (replicates, patterns, given variables, terms + 1)
     centres: Floats  # (replicates, patterns, terms + 1): the target's regression,
@@ -28,14 +36,17 @@ class Normals(NamedTuple):
 @compiled
 def covariances(x: Floats, y: Floats, counts: Floats) -> tuple[Floats, Floats]:
     """Each replicate's means and covariances of the rows of x and, last, of y (replicates or 1, donors)."""
-    size = len(x) + 1
-    means, matrices = np.empty((len(counts), size)), np.empty((len(counts), size, size))
-    weighted = np.empty(counts.shape[1])
-    for b in range(len(counts)):
-        total = max(moments(x, y[min(b, len(y) - 1)], counts[b], weighted, means[b], matrices[b]), 1e-300)
-        for i in range(size):
-            for j in range(size):
-                matrices[b, i, j] /= total
+    replicates, donors = counts.shape
+    variables = len(x) + 1
+    means = np.empty((replicates, variables))
+    matrices = np.empty((replicates, variables, variables))
+    scratch = np.empty(donors)
+    for b in range(replicates):
+        total_count = moments(x, y[min(b, len(y) - 1)], counts[b], scratch, means[b], matrices[b])
+        divisor = max(total_count, TINY)
+        for i in range(variables):
+            for j in range(variables):
+                matrices[b, i, j] /= divisor
     return means, matrices
 
 
@@ -45,44 +56,62 @@ def by_chain_rule(means: Floats, matrices: Floats, terms: int) -> Normals:
 
     The matrices are overwritten. Variables are taken from the last term to the first, so the drawn ones come late.
     """
-    replicates, patterns, given = means.shape[0], means.shape[1], means.shape[2] - 1
-    residuals, centres = np.zeros((replicates, patterns, given, terms + 1)), np.zeros((replicates, patterns, terms + 1))
-    spreads, log_mass = np.empty((replicates, patterns)), np.empty((replicates, patterns))
+    replicates, patterns, variables = means.shape
+    given = target = variables - 1  # The target's place is the number of given variables.
+    intercept = terms  # Its place in a linear function.
+    residuals = np.zeros((replicates, patterns, given, terms + 1))
+    centres = np.zeros((replicates, patterns, terms + 1))
+    spreads = np.empty((replicates, patterns))
+    log_mass = np.empty((replicates, patterns))
     for b in range(replicates):
-        for p in range(patterns):
-            mean, matrix, least, log_mass[b, p] = means[b, p], matrices[b, p], 1e-10, 0.0
+        for pattern in range(patterns):
+            mean = means[b, pattern]
+            matrix = matrices[b, pattern]
+            least_variance = _LEAST_VARIANCE
             for k in range(given):
-                least = max(least, 1e-14 * matrix[k, k])
+                least_variance = max(least_variance, _LEAST_SHARE_OF_VARIANCE * matrix[k, k])
+
+            # Once the later terms are swept, column k holds variable k's slopes on them and its residual variance.
+            log_mass[b, pattern] = 0.0
             for k in range(given - 1, -1, -1):
-                residual, scale = residuals[b, p, k], 1 / math.sqrt(max(matrix[k, k], least))
-                for t in range(k, given):
-                    residual[t] = scale if t == k else -scale * matrix[t, k]
-                    residual[terms] -= residual[t] * mean[t]
-                log_mass[b, p] += math.log(scale)
-                sweep(matrix, k, least)
-            centres[b, p, terms], spreads[b, p] = mean[given], math.sqrt(max(matrix[given, given], 0.0))
-            for t in range(given):
-                centres[b, p, t] = matrix[t, given]
-                centres[b, p, terms] -= matrix[t, given] * mean[t]
+                residual = residuals[b, pattern, k]
+                inverse_sd = 1 / math.sqrt(max(matrix[k, k], least_variance))
+                for term in range(k, given):
+                    residual[term] = inverse_sd if term == k else -inverse_sd * matrix[term, k]
+                    residual[intercept] -= residual[term] * mean[term]
+                log_mass[b, pattern] += math.log(inverse_sd)
+                sweep(matrix, k, least_variance)
+
+            # With all of them swept, the last column holds the same for the target.
+            spreads[b, pattern] = math.sqrt(max(matrix[target, target], 0.0))
+            centres[b, pattern, intercept] = mean[target]
+            for term in range(given):
+                centres[b, pattern, term] = matrix[term, target]
+                centres[b, pattern, intercept] -= matrix[term, target] * mean[term]
     return Normals(residuals, centres, spreads, log_mass)
 
 
 @inlined
 def _to_weights(costs: Floats, least: Floats, total: Floats) -> None:
-    """Turn costs (patterns, draws), which are minus log weights, into weights that add up to one."""
-    patterns, draws = costs.shape
-    for v in range(draws):
-        least[v], total[v] = costs[0, v], 0.0
-    for p in range(1, patterns):
-        for v in range(draws):
-            least[v] = min(least[v], costs[p, v])
-    for p in range(patterns):
-        for v in range(draws):
-            costs[p, v] = exp_minus(costs[p, v] - least[v])
-            total[v] += costs[p, v]
-    for p in range(patterns):
-        for v in range(draws):
-            costs[p, v] /= total[v]
+    """Turn costs (patterns, histories), which are minus log weights, into weights that add up to one.
+
+    The last two arguments are scratch space.
+    """
+    patterns, histories = costs.shape
+    # Taking off the least cost changes no weight, and keeps them from all rounding to zero.
+    for history in range(histories):
+        least[history] = costs[0, history]
+        total[history] = 0.0
+    for pattern in range(1, patterns):
+        for history in range(histories):
+            least[history] = min(least[history], costs[pattern, history])
+    for pattern in range(patterns):
+        for history in range(histories):
+            costs[pattern, history] = exp_minus(costs[pattern, history] - least[history])
+            total[history] += costs[pattern, history]
+    for pattern in range(patterns):
+        for history in range(histories):
+            costs[pattern, history] /= total[history]
 
 
 @compiled
@@ -102,49 +131,72 @@ def draw_from_mixture(
 
     A `tilt` multiplies each pattern's weight by exp(tilt x its centre). The next four arguments are a `History`'s.
     """
-    varies, draws = np.empty(len(terms.kind), np.bool_), out.shape[1]
-    width = drawn.shape[2] if which_vary(terms, slot, varies) else 1
+    draws = out.shape[1]
     _, patterns, given, _ = normals.residuals.shape
-    last_varied = -1  # A variable's residual depends on its own term and the later ones.
-    for t in range(given):
-        last_varied = t if varies[t] else last_varied
-    values, means = np.empty((len(varies), width)), np.zeros((len(fixed), width))
-    weights, centres = np.empty((patterns, width)), np.empty((patterns, width))
-    residual, single, spare = np.empty(width), np.empty(1), np.empty(width)
-    chance, spread = np.empty(draws), np.empty(draws)
-    for i in range(len(fixed)):
-        b = replicate[i]
-        fill(terms, varies, fixed, drawn, slot, i, b, values)
-        for p in range(patterns):
-            combine(normals.centres[b, p], varies, values, centres[p])
-        for p in range(patterns if patterns > 1 else 0):
-            shared = -normals.log_mass[b, p]
-            for k in range(last_varied + 1, given):
-                combine(normals.residuals[b, p, k], varies, values, single)
-                shared += single[0] * single[0] / 2
-            for v in range(width):
-                weights[p, v] = shared - tilt * (centres[p, v] - centres[0, v])
-            for k in range(last_varied + 1):
-                combine(normals.residuals[b, p, k], varies, values, residual)
-                for v in range(width):
-                    weights[p, v] += residual[v] * residual[v] / 2
-        if patterns > 1:
-            _to_weights(weights, residual, spare)
-        for p in range(patterns):
-            for v in range(width):
-                means[i, v] += centres[p, v] * (weights[p, v] if patterns > 1 else 1.0)
+    is_mixture = patterns > 1
 
-        # Each pattern takes over the draws whose uniform has passed the weights of those before it.
-        pattern_key, noise_key = pattern_keys[i], noise_keys[i]
-        for v in range(draws):
-            chance[v] = uniform(pattern_key, v) if patterns > 1 else 0.0
-        for p in range(patterns):
-            own_spread = normals.spreads[b, p]
-            for v in range(draws):
-                weight, centre = (weights[p, v], centres[p, v]) if width > 1 else (weights[p, 0], centres[p, 0])
-                taken = p == 0 or (chance[v] >= 0) & (weight > 0)
-                out[i, v], spread[v] = centre if taken else out[i, v], own_spread if taken else spread[v]
-                chance[v] -= weight
-        for v in range(draws):
-            out[i, v] += spread[v] * normal(noise_key, v)
+    # A case has one history for all its draws, unless a term rests on an earlier draw.
+    varies = np.empty(len(terms.kind), np.bool_)
+    histories = drawn.shape[2] if which_vary(terms, slot, varies) else 1
+    # A variable's residual depends on its own term and the later ones, so past this term it is the same in all draws.
+    last_varying = -1
+    for term in range(given):
+        if varies[term]:
+            last_varying = term
+
+    means = np.zeros((len(fixed), histories))
+    values = np.empty((len(varies), histories))
+    weights = np.empty((patterns, histories))
+    centres = np.empty((patterns, histories))
+    residual = np.empty(histories)
+    shared_residual = np.empty(1)
+    scratch = np.empty(histories)
+    uniform_left = np.empty(draws)
+    spread = np.empty(draws)
+    for case in range(len(fixed)):
+        b = replicate[case]
+        fill(terms, varies, fixed, drawn, slot, case, b, values)
+        for pattern in range(patterns):
+            combine(normals.centres[b, pattern], varies, values, centres[pattern])
+
+        # Weigh the patterns. Until `_to_weights`, the array holds minus the logs of their weights.
+        if is_mixture:
+            for pattern in range(patterns):
+                shared_cost = -normals.log_mass[b, pattern]
+                for k in range(last_varying + 1, given):
+                    combine(normals.residuals[b, pattern, k], varies, values, shared_residual)
+                    shared_cost += shared_residual[0] * shared_residual[0] / 2
+                for history in range(histories):
+                    weights[pattern, history] = shared_cost - tilt * (centres[pattern, history] - centres[0, history])
+                for k in range(last_varying + 1):
+                    combine(normals.residuals[b, pattern, k], varies, values, residual)
+                    for history in range(histories):
+                        weights[pattern, history] += residual[history] * residual[history] / 2
+            _to_weights(weights, residual, scratch)
+        for pattern in range(patterns):
+            for history in range(histories):
+                means[case, history] += centres[pattern, history] * (weights[pattern, history] if is_mixture else 1.0)
+
+        # Pick each draw's pattern: each takes over the draws whose uniform has passed the weights of those before it.
+        pattern_key = pattern_keys[case]
+        for draw in range(draws):
+            uniform_left[draw] = uniform(pattern_key, draw) if is_mixture else 0.0
+        for pattern in range(patterns):
+            pattern_spread = normals.spreads[b, pattern]
+            for draw in range(draws):
+                if histories > 1:
+                    weight = weights[pattern, draw]
+                    centre = centres[pattern, draw]
+                else:
+                    weight = weights[pattern, 0]
+                    centre = centres[pattern, 0]
+                takes_over = pattern == 0 or (uniform_left[draw] >= 0) & (weight > 0)
+                out[case, draw] = centre if takes_over else out[case, draw]
+                spread[draw] = pattern_spread if takes_over else spread[draw]
+                uniform_left[draw] -= weight
+
+        # Add that pattern's noise to its centre.
+        noise_key = noise_keys[case]
+        for draw in range(draws):
+            out[case, draw] += spread[draw] * normal(noise_key, draw)
     return means

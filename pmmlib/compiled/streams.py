@@ -30,6 +30,7 @@ _SINE = tuple(np.float32((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 *
 def bits(key: np.uint64, i: Any) -> Any:
     """The i-th 64 bits of a stream."""
     x = key + convert(i + 1, np.uint64) * STRIDE
+    # The shifts and multipliers are SplitMix64's.
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return x ^ (x >> np.uint64(31))
@@ -44,8 +45,9 @@ def advanced(key: np.uint64, numbers: int) -> np.uint64:
 @inlined
 def uniform(key: np.uint64, i: Any) -> Any:
     """The i-th number of a stream, as a uniform strictly between 0 and 1."""
-    from_one_to_two = reinterpret((bits(key, i) >> np.uint64(12)) | _BITS_OF_ONE, np.float64)
-    return from_one_to_two - (1.0 - 2.0**-53)
+    mantissa = bits(key, i) >> np.uint64(12)  # A float's mantissa has 52 of the 64 bits.
+    from_one_to_two = reinterpret(mantissa | _BITS_OF_ONE, np.float64)
+    return from_one_to_two - (1.0 - 2.0**-53)  # Taking off just less than 1 keeps clear of 0.
 
 
 @inlined
@@ -55,22 +57,26 @@ def normal(key: np.uint64, i: Any) -> Any:
     This is Box and Muller's sqrt(-2 log u) sin(angle), in single precision and by series, so that it vectorises.
     The high 31 bits give u, and the low 32 the angle.
     """
-    random, single = bits(key, i), np.float32
+    single = np.float32
+    random = bits(key, i)
 
     # Write 2^31 u as mantissa 2^exponent, with the mantissa from 1/sqrt(2) to sqrt(2), where the series is quick.
     high = convert(convert(random >> np.uint64(33), np.int32), single) + single(0.5)
     high_bits = reinterpret(high, np.int32)
     exponent = (high_bits - _BITS_OF_ROOT_HALF) >> _SINGLE_MANTISSA_BITS
     mantissa = reinterpret(convert(high_bits - (exponent << _SINGLE_MANTISSA_BITS), np.int32), single)
-    r = (mantissa - single(1)) / (mantissa + single(1))
-    square, c = r * r, _LOG
-    log_mantissa = r * (c[0] + square * (c[1] + square * (c[2] + square * c[3])))
+    r = (mantissa - single(1)) / (mantissa + single(1))  # The mantissa is (1 + r) / (1 - r).
+    square = r * r
+    log_mantissa = r * (_LOG[0] + square * (_LOG[1] + square * (_LOG[2] + square * _LOG[3])))
     log_u = log_mantissa + convert(convert(exponent - 31, np.int32), single) * single(math.log(2))
 
     angle = convert(convert(random, np.int32), single) * single(2.0**-32)  # In units of pi, from -1/2 to 1/2.
-    square, s = angle * angle, _SINE
-    sine = angle * (s[0] + square * (s[1] + square * (s[2] + square * (s[3] + square * (s[4] + square * s[5])))))
-    return convert(square_root(single(-2) * log_u), np.float64) * convert(sine, np.float64)
+    square = angle * angle
+    higher_terms = _SINE[3] + square * (_SINE[4] + square * _SINE[5])
+    sine = angle * (_SINE[0] + square * (_SINE[1] + square * (_SINE[2] + square * higher_terms)))
+
+    radius = square_root(single(-2) * log_u)
+    return convert(radius, np.float64) * convert(sine, np.float64)
 
 
 def root(seed: int) -> Keys:
@@ -87,7 +93,9 @@ def spawn(keys: Keys, labels: int | Ints) -> Keys:
 def _spawn(keys: Keys, labels: Ints) -> Keys:
     out = np.empty(keys.size if labels.size == 1 else labels.size, np.uint64)
     for i in range(out.size):
-        out[i] = bits(keys[0 if keys.size == 1 else i], labels[0 if labels.size == 1 else i])
+        key = keys[0 if keys.size == 1 else i]
+        label = labels[0 if labels.size == 1 else i]
+        out[i] = bits(key, label)
     return out
 
 
@@ -95,8 +103,8 @@ def _spawn(keys: Keys, labels: Ints) -> Keys:
 def uniforms(keys: Keys, count: int) -> Floats:
     """The first `count` uniforms of each stream."""
     out = np.empty((keys.size, count))
-    for i in range(keys.size):
-        key = keys[i]
-        for v in range(count):
-            out[i, v] = uniform(key, v)
+    for stream in range(keys.size):
+        key = keys[stream]
+        for i in range(count):
+            out[stream, i] = uniform(key, i)
     return out

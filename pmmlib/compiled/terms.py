@@ -20,7 +20,8 @@ SPLINE = 2
 PRODUCT = 3
 """An earlier term times the first term. Its numbers are the limits within which each of the two is held."""
 
-FARTHEST = 1e100  # In standard units, so that squares stay finite.
+FARTHEST = 1e100
+"""A value is held within this many standard units, so that its square stays finite."""
 
 
 class Terms(NamedTuple):
@@ -32,6 +33,14 @@ class Terms(NamedTuple):
 
 
 @inlined
+def _line_or_level(x: float, kind: int, centre: float, per_unit: float) -> float:
+    """A term of a column's own value x. For a LEVEL term, `centre` is its category."""
+    if kind == LINE:
+        return min(max((x - centre) * per_unit, -FARTHEST), FARTHEST)
+    return 1.0 * (x == centre)
+
+
+@inlined
 def _spline_basis(x: float, first: float, middle: float, last: float) -> float:
     """Half the mean distance from x to a triangular distribution on the knots.
 
@@ -39,26 +48,36 @@ def _spline_basis(x: float, first: float, middle: float, last: float) -> float:
     these functions on each three neighbouring knots span the natural cubic splines.
     """
     within = min(max(x, first), last)
-    rising, falling = within - first, max(within - middle, 0.0)
-    rise, fall = 1 / (3 * (last - first) * (middle - first)), 1 / (3 * (middle - first) * (last - middle))
-    excess = rise * rising * rising * rising - fall * falling * falling * falling + max(x - last, 0.0)
-    return excess - (x - (first + middle + last) / 3) / 2
+    past_first = within - first
+    past_middle = max(within - middle, 0.0)
+    rise = 1 / (3 * (last - first) * (middle - first))
+    fall = 1 / (3 * (middle - first) * (last - middle))
+    cubic = rise * past_first * past_first * past_first - fall * past_middle * past_middle * past_middle
+    # For T from the triangle, |x - T| / 2 = max(x - T, 0) - (x - T) / 2. These are the means of its two parts.
+    mean_excess = cubic + max(x - last, 0.0)
+    mean_difference = x - (first + middle + last) / 3
+    return mean_excess - mean_difference / 2
 
 
 @inlined
 def _held(x: float, low: float, high: float) -> float:
     """x within limits, as a number from -1 to 1."""
-    return (min(max(x, low), high) - (low + high) / 2) * (2 / (high - low))
+    within = min(max(x, low), high)
+    return (within - (low + high) / 2) * (2 / (high - low))
 
 
 @inlined
 def which_vary(terms: Terms, slot: Ints, varies: Bools) -> bool:
     """Mark the terms that rest on a drawn value, and so differ from draw to draw. Return whether any does."""
     any_varies = False
-    for t in range(len(varies)):
-        kind, source = terms.kind[t], terms.source[t]
-        varies[t] = slot[source] >= 0 if kind <= LEVEL else varies[source] or (kind == PRODUCT and varies[0])
-        any_varies |= varies[t]
+    for term in range(len(varies)):
+        kind = terms.kind[term]
+        source = terms.source[term]
+        if kind <= LEVEL:  # The source is a column, which has a slot if it was drawn.
+            varies[term] = slot[source] >= 0
+        else:
+            varies[term] = varies[source] or (kind == PRODUCT and varies[0])
+        any_varies |= varies[term]
     return any_varies
 
 
@@ -67,47 +86,57 @@ def fill(
     terms: Terms, varies: Bools, fixed: Floats, drawn: Floats, slot: Ints, case: int, replicate: int, values: Floats
 ) -> None:
     """Put one case's terms in `values` (terms, draws). A term that does not vary fills only its first place."""
-    numbers, own = terms.numbers, min(replicate, len(terms.numbers) - 1)
-    for t in range(len(varies)):
-        kind, source, draws = terms.kind[t], terms.source[t], values.shape[1] if varies[t] else 1
-        a, b, c, d = numbers[own, t, 0], numbers[own, t, 1], numbers[own, t, 2], numbers[own, t, 3]
+    numbers = terms.numbers
+    b = min(replicate, len(numbers) - 1)
+    for term in range(len(varies)):
+        kind = terms.kind[term]
+        source = terms.source[term]
+        draws = values.shape[1] if varies[term] else 1
+        # What the four numbers mean depends on the kind: see the top of this file.
+        first = numbers[b, term, 0]
+        second = numbers[b, term, 1]
+        third = numbers[b, term, 2]
+        fourth = numbers[b, term, 3]
         if kind == SPLINE:
-            for v in range(draws):
-                values[t, v] = _spline_basis(values[source, v], a, b, c)
+            for draw in range(draws):
+                values[term, draw] = _spline_basis(values[source, draw], first, second, third)
         elif kind == PRODUCT and varies[source] and varies[0]:
-            for v in range(draws):
-                values[t, v] = _held(values[source, v], a, b) * _held(values[0, v], c, d)
-        elif kind == PRODUCT:
-            moving, low, high = (source, a, b) if varies[source] else (0, c, d)
-            still = _held(values[0, 0], c, d) if varies[source] else _held(values[source, 0], a, b)
-            for v in range(draws):
-                values[t, v] = still * _held(values[moving, v], low, high)
-        elif varies[t]:
-            move = slot[source]
-            for v in range(draws):
-                values[t, v] = _plain(drawn[move, case, v], kind, a, b)
+            for draw in range(draws):
+                values[term, draw] = _held(values[source, draw], first, second) * _held(values[0, draw], third, fourth)
+        elif kind == PRODUCT:  # One factor is the same in all draws.
+            if varies[source]:
+                shared_factor = _held(values[0, 0], third, fourth)
+                other_term = source
+                low = first
+                high = second
+            else:
+                shared_factor = _held(values[source, 0], first, second)
+                other_term = 0
+                low = third
+                high = fourth
+            for draw in range(draws):
+                values[term, draw] = shared_factor * _held(values[other_term, draw], low, high)
+        elif varies[term]:
+            step = slot[source]
+            for draw in range(draws):
+                values[term, draw] = _line_or_level(drawn[step, case, draw], kind, first, second)
         else:
-            values[t, 0] = _plain(fixed[case, source], kind, a, b)
-
-
-@inlined
-def _plain(x: float, kind: int, centre: float, per_unit: float) -> float:
-    """A LINE or LEVEL term."""
-    return min(max((x - centre) * per_unit, -FARTHEST), FARTHEST) if kind == LINE else 1.0 * (x == centre)
+            values[term, 0] = _line_or_level(fixed[case, source], kind, first, second)
 
 
 @inlined
 def combine(coefficients: Floats, varies: Bools, values: Floats, out: Floats) -> None:
     """Put a linear function of one case's terms in `out` (draws,). The last of the `coefficients` is the intercept."""
-    shared = coefficients[len(varies)]
-    for t in range(len(varies)):
-        shared += 0.0 if varies[t] else coefficients[t] * values[t, 0]
-    for v in range(len(out)):
-        out[v] = shared
-    for t in range(len(varies)):
-        slope = coefficients[t]
-        for v in range(len(out) if varies[t] and slope != 0 else 0):
-            out[v] += slope * values[t, v]
+    shared = coefficients[len(varies)]  # What all draws have in common.
+    for term in range(len(varies)):
+        shared += 0.0 if varies[term] else coefficients[term] * values[term, 0]
+    for draw in range(len(out)):
+        out[draw] = shared
+    for term in range(len(varies)):
+        slope = coefficients[term]
+        if varies[term] and slope != 0:
+            for draw in range(len(out)):
+                out[draw] += slope * values[term, draw]
 
 
 @compiled
@@ -120,25 +149,29 @@ def linear_functions(
     With no functions this gives the terms themselves, and `fixed` is repeated if `replicate` is longer. `at_rows` uses
     both, so that `fill` is compiled only once.
     """
-    varies, draws, functions = np.empty(len(terms.kind), np.bool_), 1, coefficients.shape[1]
-    if which_vary(terms, slot, varies):
-        draws = drawn.shape[2]
-    values, out = np.empty((len(varies), draws)), np.empty((functions or len(varies), len(replicate), draws))
-    case = np.intp(0)
-    for i in range(len(replicate)):
-        fill(terms, varies, fixed, drawn, slot, case, replicate[i], values)
-        for f in range(len(out)):
+    functions = coefficients.shape[1]
+    varies = np.empty(len(terms.kind), np.bool_)
+    draws = drawn.shape[2] if which_vary(terms, slot, varies) else 1
+    values = np.empty((len(varies), draws))
+    out = np.empty((functions or len(varies), len(replicate), draws))
+    row = np.intp(0)  # The case's place in `fixed`.
+    for case in range(len(replicate)):
+        b = replicate[case]
+        fill(terms, varies, fixed, drawn, slot, row, b, values)
+        for k in range(len(out)):
             if functions:
-                combine(coefficients[replicate[i], f], varies, values, out[f, i])
+                combine(coefficients[b, k], varies, values, out[k, case])
             else:
-                out[f, i, 0] = values[f, 0]
-        case = np.intp(case + 1 if case + 1 < len(fixed) else 0)
+                out[k, case, 0] = values[k, 0]
+        row = np.intp(row + 1 if row + 1 < len(fixed) else 0)
     return out
 
 
 def at_rows(terms: Terms, rows: Floats) -> Floats:
     """The terms (replicates or 1, terms, rows) at rows in which all that they need is observed."""
-    replicates, nothing = len(terms.numbers), np.empty((0, 0, 0))
-    slot, replicate = np.full(rows.shape[1], -1), np.arange(replicates).repeat(len(rows))
-    values = linear_functions(terms, nothing, rows, nothing, slot, replicate)
+    replicates = len(terms.numbers)
+    no_functions = no_draws = np.empty((0, 0, 0))
+    no_slots = np.full(rows.shape[1], -1)
+    replicate = np.arange(replicates).repeat(len(rows))
+    values = linear_functions(terms, no_functions, rows, no_draws, no_slots, replicate)
     return values.reshape(len(terms.kind), replicates, len(rows)).swapaxes(0, 1)

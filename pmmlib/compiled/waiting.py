@@ -33,7 +33,10 @@ class _Compilation(event.Listener):
     def __init__(self) -> None:
         self.is_cached: dict[Any, bool] = {}  # For each of pmmlib's compiled functions.
         self.under_way: Any = None  # The outermost function that is being compiled.
-        self.announced = self.holds_signal = self.interrupted = self.was_collecting = False
+        self.was_collecting = False  # Whether the garbage collector was on before that.
+        self.holds_signal = False  # Whether Ctrl-C is being held back,
+        self.interrupted = False  # and whether it has been pressed meanwhile.
+        self.announced = False
         self.reported_unsaved = False
 
     def on_start(self, happening: event.Event) -> None:
@@ -41,8 +44,11 @@ class _Compilation(event.Listener):
         if self.under_way is not None or function not in self.is_cached:
             return
         self._announce(_KEPT if self.is_cached[function] else _NOT_KEPT)
-        self.under_way, self.was_collecting = function, gc.isenabled()
+        self.under_way = function
+        self.was_collecting = gc.isenabled()
         gc.disable()  # The compiler makes so many objects that looking for garbage takes a tenth of its time.
+
+        # Only the main thread may set a handler, and one that the user's program has set is left alone.
         on_main_thread = threading.current_thread() is threading.main_thread()
         self.holds_signal = on_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler
         if self.holds_signal:
