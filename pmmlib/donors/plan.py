@@ -1,6 +1,7 @@
 """The plan: for each pattern, which variable is drawn when, given what, and from whom.
 
-Monotone and nonmonotone data get the same plan, since dropout is the case of variables drawn in column order.
+This is Definition 2 (equations 4 and 5), applied to the patterns that occur. Monotone and nonmonotone data get the same
+plan, since dropout (Definition 1) is the case of variables drawn in column order. `Plan._mixtures` is the heart of it.
 """
 
 from bisect import bisect_left
@@ -20,8 +21,12 @@ from pmmlib.donors.restrictions import AvailableCase, CompleteCase, DonorQuery, 
 from pmmlib.donors.steps import Ordering, PatternPlan, Step, StepMixture
 
 FEW_DONORS = 5
+"""A step with fewer donors than this gets a warning, since so few values cannot stand for a distribution."""
+_COLUMNS_SHOWN = 30
+"""An error shows at most this much of a pattern, so that it stays readable with hundreds of columns."""
 
 Given = int | Mapping[Hashable, Hashable | Sequence[Hashable]] | None
+"""What a draw is conditioned on: so many of the nearest columns, the columns named for each target, or all known."""
 
 
 @dataclass(frozen=True)
@@ -57,18 +62,28 @@ class Plan:
             raise InputError(
                 Argument("gaps", "fill"), " draws the visits in time order, so it cannot go with an order. Drop one."
             )
-        self.table, self.arm, self.options = table, arm, options
+        self.table = table
+        self.arm = arm
+        self.options = options
+
         self._named: dict[int, list[int]] = {}  # The columns that a mapping in `given` names for each target.
         if isinstance(options.given, Mapping):
             self._named = {table.position(target): table.positions(names) for target, names in options.given.items()}
         elif options.given is not None:
             arguments.count("given", options.given, 0)
-        self._steps: dict[tuple[Any, ...], Step] = {}
+
+        self._steps: dict[tuple[Any, ...], Step] = {}  # Those made so far, for other patterns to share.
         self.pattern_plans: list[PatternPlan] = []
-        for group in [Group(arm.rows, restriction)] if isinstance(restriction, Restriction) else restriction:
-            patterns = arm if isinstance(restriction, Restriction) else Patterns(table.values, group.rows)
-            for pattern, rows in zip(patterns.observed, patterns.members, strict=True):
-                self.pattern_plans.append(self.pattern_plan(pattern, rows, group.restriction))
+        if isinstance(restriction, Restriction):
+            self._add_patterns(arm, restriction)
+        else:
+            for group in restriction:
+                self._add_patterns(Patterns(table.values, group.rows), group.restriction)
+
+    def _add_patterns(self, patterns: Patterns, restriction: Restriction) -> None:
+        """Plan each of these patterns."""
+        for pattern, rows in zip(patterns.observed, patterns.members, strict=True):
+            self.pattern_plans.append(self.pattern_plan(pattern, rows, restriction))
 
     def pattern_plan(self, pattern: Bools, rows: Ints, restriction: Restriction) -> PatternPlan:
         """Plan the draws of some rows with one pattern."""
@@ -76,9 +91,12 @@ class Plan:
         for order, weight in orders_for(self.options.order, pattern, self.table, self.arm).items():
             if restriction.in_time_order and list(order) != sorted(order):
                 raise InputError(f"{restriction.name} draws the visits in time order. Leave out the order.")
-            orderings.append(Ordering(tuple(self._mixtures(pattern, order, restriction, self.options.gaps)), weight))
-            if empty := [step for step in orderings[-1].steps() if not len(step.patterns)]:
-                raise self._no_donors(restriction, pattern, empty[0])
+            mixtures = tuple(self._mixtures(pattern, order, restriction, self.options.gaps))
+            ordering = Ordering(mixtures, weight)
+            for step in ordering.steps():
+                if not len(step.patterns):
+                    raise self._no_donors(restriction, pattern, step)
+            orderings.append(ordering)
         return PatternPlan(rows, pattern, tuple(orderings), restriction)
 
     def _mixtures(
@@ -86,33 +104,47 @@ class Plan:
     ) -> Iterator[StepMixture]:
         """Find each missing variable's donors in turn. They must have it, and all that it is conditioned on."""
         known = pattern
-        dropout = max(int(last_seen(pattern)), self.options.covariates)
+        dropout_time = max(int(last_seen(pattern)), self.options.covariates)
         for target in order:
-            arm = restriction.pool(self.arm, target)
-            if arm is None:
+            donor_arm = restriction.pool(self.arm, target)
+            if donor_arm is None:
                 continue
-            needed, known = self._given(target, known), known.copy()
-            ignored = self.options.ignored(arm, target) if self.options.ignored else ()
-            given = tuple(j for j in np.flatnonzero(needed).tolist() if j not in ignored)
-            needed[target] = known[target] = True
-            candidates = arm.covering(needed)
-            query = DonorQuery(pattern, known, needed, target, arm.observed[candidates], self.options.covariates, gaps)
-            rule = AvailableCase() if gaps == "fill" and target < dropout else restriction
-            weights, masks = zip(*rule.donors(query), strict=True)
-            yield StepMixture(tuple(self._step(target, given, arm, candidates[mask]) for mask in masks), weights)
+
+            # Choose what the draw is conditioned on. Ignored columns are complete, so they exclude no donor.
+            needed = self._given(target, known)
+            ignored = self.options.ignored(donor_arm, target) if self.options.ignored else ()
+            given = tuple(column for column in np.flatnonzero(needed).tolist() if column not in ignored)
+
+            # A donor needs the target too, and later draws will know it.
+            needed[target] = True
+            known = known.copy()
+            known[target] = True
+
+            # The restriction chooses among the potential donors, the paper's set D.
+            candidates = donor_arm.covering(needed)
+            candidate_patterns = donor_arm.observed[candidates]
+            query = DonorQuery(pattern, known, needed, target, candidate_patterns, self.options.covariates, gaps)
+            is_filled_gap = gaps == "fill" and target < dropout_time
+            donor_sets = AvailableCase().donors(query) if is_filled_gap else restriction.donors(query)
+
+            weights, masks = zip(*donor_sets, strict=True)
+            steps = tuple(self._step(target, given, donor_arm, candidates[mask]) for mask in masks)
+            yield StepMixture(steps, weights)
 
     def _given(self, target: int, known: Bools) -> Bools:
-        """The known columns on which a draw is conditioned. In the paper they all are."""
-        options, chosen = self.options, np.arange(len(known)) < self.options.always_given
+        """The known columns on which a draw is conditioned, as a new mask. In the paper they all are."""
+        given = self.options.given
+        is_given = np.arange(len(known)) < self.options.always_given
         if target in self._named:
-            chosen[self._named[target]] = True
-        elif options.given is None or isinstance(options.given, Mapping):
-            chosen[:] = True
+            is_given[self._named[target]] = True
+        elif given is None or isinstance(given, Mapping):
+            is_given[:] = True
         else:  # The complete columns and the nearest others. Of two that are equally near, the earlier comes first.
-            chosen |= self.arm.missing == 0
-            others = np.flatnonzero(known & ~chosen)
-            chosen[others[np.argsort(np.abs(others - target), kind="stable")[: options.given]]] = True
-        return chosen & known
+            is_given |= self.arm.missing == 0
+            others = np.flatnonzero(known & ~is_given)
+            nearest_first = others[np.argsort(np.abs(others - target), kind="stable")]
+            is_given[nearest_first[:given]] = True
+        return is_given & known
 
     def _step(self, target: int, given: tuple[int, ...], arm: Arm, patterns: Ints) -> Step:
         """The step with these donors. It is made once, however many patterns take it."""
@@ -139,7 +171,8 @@ class Plan:
         )
 
     def _no_donors(self, restriction: Restriction, pattern: Bools, step: Step) -> NoDonorsError:
-        shown = pattern_to_str(pattern[:30]) + ("..." if len(pattern) > 30 else "")
+        """The error for a step that has no donors."""
+        shown = pattern_to_str(pattern[:_COLUMNS_SHOWN]) + ("..." if len(pattern) > _COLUMNS_SHOWN else "")
         return NoDonorsError(
             f"Under {restriction.name} there are no donors{step.arm.where} for variable "
             f"{self.table.name(step.target)!r} of pattern {shown} (1 = observed). ",
@@ -147,24 +180,38 @@ class Plan:
         )
 
     def _what_would_work(self, restriction: Restriction) -> Note:
-        gaps, given = self.options.gaps, self.options.given
-        if unseen := self.table.columns[self.arm.missing == len(self.arm.rows)].tolist():
-            return Note(f"No restriction would work, since nobody{self.arm.where} has {unseen[0]!r}. Leave it out.")
-        if not self._works(AvailableCase(), gaps):
-            if given is None:
-                cause = "no row is complete, and a row's last draw needs donors that have every variable"
-            else:
-                cause = "no row has both some missing variable and all the columns that it is given"
-            return Note(
-                f"No restriction would work, since {cause}. Condition each draw on fewer columns, as with ",
-                Argument("given", 2 if given is None else 0 if given == 1 else 1),
-                ", or leave out the columns that are most often missing.",
-            )
-        k = bisect_left(range(len(self.table.columns)), True, key=lambda k: self._works(NearestCase(k), gaps))
+        """The restrictions and options that would find donors where this one does not."""
+        gaps = self.options.gaps
+        if not self._works(AvailableCase(), gaps):  # AC takes every potential donor.
+            return self._why_nothing_works()
+
+        # A wider kNC only adds donors, so the narrowest that works can be found by bisection.
+        widths = range(len(self.table.columns))
+        narrowest = NearestCase(bisect_left(widths, True, key=lambda k: self._works(NearestCase(k), gaps)))
         names = "AC, CC," if self._works(CompleteCase(), gaps) else "AC"
-        cure = Note(f"These would work{self.arm.where}: {names} and {NearestCase(k).name} or any wider kNC.")
+        cure = Note(f"These would work{self.arm.where}: {names} and {narrowest.name} or any wider kNC.")
         if not isinstance(restriction, NearestCase):
             return cure
+
         can_fill = self.options.order is None and self._works(restriction, "fill")
         fill = Note(Argument("gaps", "fill"), " (AC for skipped visits) or ") if can_fill else ""
         return Note(cure, " Or choose ", fill, Argument("gaps", "nearest"), " (the nearest patterns that exist).")
+
+    def _why_nothing_works(self) -> Note:
+        """The cause and the cure when some step has no potential donors at all."""
+        never_observed = self.table.columns[self.arm.missing == len(self.arm.rows)].tolist()
+        if never_observed:
+            return Note(
+                f"No restriction would work, since nobody{self.arm.where} has {never_observed[0]!r}. Leave it out."
+            )
+        if self.options.given is None:
+            cause = "no row is complete, and a row's last draw needs donors that have every variable"
+            fewer_columns = 2
+        else:
+            cause = "no row has both some missing variable and all the columns that it is given"
+            fewer_columns = 0 if self.options.given == 1 else 1
+        return Note(
+            f"No restriction would work, since {cause}. Condition each draw on fewer columns, as with ",
+            Argument("given", fewer_columns),
+            ", or leave out the columns that are most often missing.",
+        )

@@ -13,7 +13,7 @@ from pmmlib.base.errors import Argument, InputError, Note, PythonOnly
 from pmmlib.base.patterns import Arm, has_gaps, last_seen, parse, pattern_to_str
 
 Gaps = Literal["fill", "nearest"] | None
-
+"""How skipped visits are met: "fill" draws them under AC, and "nearest" widens a kNC that would have no donors."""
 
 DonorSets = list[tuple[float, Bools]]
 """Each set's weight in a mixture (Remark 2), and its patterns as a mask over a request's candidates."""
@@ -23,11 +23,11 @@ DonorSets = list[tuple[float, Bools]]
 class DonorQuery:
     """One missing variable of one pattern, in search of donors."""
 
-    pattern: Bools
+    pattern: Bools  # (columns,): what the rows to be completed have observed.
     known: Bools  # The target and all that is known when it is drawn.
     needed: Bools  # What a donor must have. It is all of `known`, unless the option `given` leaves some out.
-    target: int
-    candidates: Bools  # The patterns in the data that have all of `needed`.
+    target: int  # The column to draw.
+    candidates: Bools  # (patterns, columns): the potential donors, which are the patterns with all of `needed`.
     covariates: int = 0  # Leading columns that are not visits.
     gaps: Gaps = None
 
@@ -42,7 +42,7 @@ class Restriction:
     cure: str | None = None  # What to do when it finds no donors, if another restriction is not the answer.
 
     def pool(self, own: Arm, target: int) -> Arm | None:
-        """The rows among which a column's donors are sought: in the paper, one's own. None leaves it undrawn."""
+        """The arm in which a column's donors are sought: in the paper, the row's `own`. None leaves it undrawn."""
         return own
 
     def donors(self, request: DonorQuery) -> DonorSets:
@@ -88,14 +88,18 @@ class NearestCase(Restriction):
     """kNC: donors have at most k observed variables beyond the target and those known. NC has k = 0."""
 
     def __init__(self, k: int) -> None:
-        self.k, self.name = k, f"{k or ''}NC"
+        self.k = k
+        self.name = f"{k or ''}NC"
 
     def donors(self, request: DonorQuery) -> DonorSets:
-        if request.gaps == "fill":
-            return [(1.0, last_seen(request.candidates) - last_seen(request.known) <= self.k)]
-        distance = (request.candidates & ~request.known).sum(axis=1)
-        widen = request.gaps == "nearest" and len(distance)
-        return [(1.0, distance <= (max(self.k, distance.min()) if widen else self.k))]
+        if request.gaps == "fill":  # Only the dropout time counts, as in section 2.3, whatever a donor skipped.
+            distance = last_seen(request.candidates) - last_seen(request.known)
+        else:  # The Hamming distance of section 2.4.
+            distance = (request.candidates & ~request.known).sum(axis=1)
+        greatest_distance = self.k
+        if request.gaps == "nearest" and len(distance):
+            greatest_distance = max(self.k, distance.min())
+        return [(1.0, distance <= greatest_distance)]
 
 
 class DonorTimes(Restriction):
@@ -125,13 +129,14 @@ class DonorTimes(Restriction):
     ) -> None:
         if not (callable(times) or isinstance(times, Mapping)):
             raise InputError("DonorTimes takes a function or mapping of t and s, as in DonorTimes(lambda t, s: [s]).")
-        self.times, self.name = times, name
+        self.times = times
+        self.name = name
 
     def donors(self, request: DonorQuery) -> DonorSets:
-        skip = request.covariates
-        t = max(int(last_seen(request.pattern)) - skip, 0)  # The last visit seen,
-        s = request.target + 1 - skip  # the visit being drawn,
-        d = len(request.needed) - skip  # and the number of visits.
+        covariates = request.covariates
+        t = max(int(last_seen(request.pattern)) - covariates, 0)  # The last visit seen,
+        s = request.target + 1 - covariates  # the visit being drawn,
+        d = len(request.needed) - covariates  # and the number of visits.
         if has_gaps(request.known) or s <= t:
             raise InputError(
                 f"Donor times describe dropout, with visits drawn in order, and pattern "
@@ -144,7 +149,8 @@ class DonorTimes(Restriction):
         times = arguments.listed(self.times[t, s] if isinstance(self.times, Mapping) else self.times(t, s))
         if not set(times) <= set(range(s, d + 1)):
             raise InputError(f"The donor times for t = {t}, s = {s} are {times}, but must lie from {s} to {d}.")
-        return [(1.0, np.isin(last_seen(request.candidates) - skip, times))]
+        dropout_times = last_seen(request.candidates) - covariates
+        return [(1.0, np.isin(dropout_times, times))]
 
 
 class DonorPatterns(Restriction):
@@ -173,7 +179,8 @@ class DonorPatterns(Restriction):
     def __init__(self, patterns: Callable[[str, str], Iterable[str]], name: str = "custom") -> None:
         if not callable(patterns):
             raise InputError("DonorPatterns takes a function, as in DonorPatterns(lambda pattern, needed: [needed]).")
-        self.patterns, self.name = patterns, name
+        self.patterns = patterns
+        self.name = name
 
     def donors(self, request: DonorQuery) -> DonorSets:
         needed = request.needed
@@ -183,15 +190,16 @@ class DonorPatterns(Restriction):
                 Argument("given", ...),
                 ". Leave that out, or use AC, CC or a kNC.",
             )
-        chosen = np.zeros(len(request.candidates), bool)
-        for text in arguments.listed(self.patterns(pattern_to_str(request.pattern), pattern_to_str(needed))):
-            donor = parse(text, len(needed))
-            if (needed & ~donor).any():
+        listed_patterns = self.patterns(pattern_to_str(request.pattern), pattern_to_str(needed))
+        donates = np.zeros(len(request.candidates), bool)
+        for text in arguments.listed(listed_patterns):
+            donor_pattern = parse(text, len(needed))
+            if (needed & ~donor_pattern).any():
                 raise InputError(
                     f"Pattern {text} cannot donate to a step that needs {pattern_to_str(needed)}. Leave it out."
                 )
-            chosen |= (request.candidates == donor).all(axis=1)
-        return [(1.0, chosen)]
+            donates |= (request.candidates == donor_pattern).all(axis=1)
+        return [(1.0, donates)]
 
 
 class Mixture(Restriction):
@@ -216,11 +224,19 @@ class Mixture(Restriction):
         if not isinstance(weights, Mapping):
             raise InputError("A mixture maps each restriction to its weight, as in Mixture({'NC': 0.3, 'CC': 0.7}).")
         shares = arguments.shares("A mixture", weights.values(), len(weights))
-        self.parts = [(share, as_restriction(part)) for share, part in zip(shares, weights, strict=True) if share > 0]
-        self.name = name or " + ".join(f"{share:g} {part.name}" for share, part in self.parts)
+        self.parts = [
+            (share, as_restriction(restriction))
+            for share, restriction in zip(shares, weights, strict=True)
+            if share > 0
+        ]
+        self.name = name or " + ".join(f"{share:g} {restriction.name}" for share, restriction in self.parts)
 
     def donors(self, request: DonorQuery) -> DonorSets:
-        return [(share * weight, mask) for share, part in self.parts for weight, mask in part.donors(request)]
+        return [
+            (share * weight, donates)
+            for share, restriction in self.parts
+            for weight, donates in restriction.donors(request)
+        ]
 
 
 def as_restriction(restriction: Any, others: Sequence[str] = ()) -> Restriction:
@@ -232,11 +248,17 @@ def as_restriction(restriction: Any, others: Sequence[str] = ()) -> Restriction:
         return RESTRICTIONS[name]()
     if match := re.fullmatch(r"([0-9]*)NC", name):
         return NearestCase(int(match[1] or 0))
+
     names = f"{', '.join(map(repr, RESTRICTIONS))}, 'NC' or a kNC such as '3NC'"
-    names += f"; in a trial, {', '.join(map(repr, others[:-1]))} or {others[-1]!r}" if others else ""
-    misplaced = " A trial's strategy cannot be mixed step by step, and usually needs a control arm."
+    if others:
+        names += f"; in a trial, {', '.join(map(repr, others[:-1]))} or {others[-1]!r}"
+    about_trials = Note(
+        " A trial's strategy cannot be mixed step by step, and usually needs a control arm.",
+        PythonOnly(" Use treatment_effects for it."),
+    )
     raise InputError(
         f"Unknown restriction {restriction!r}. Use {names}",
         PythonOnly("; or a DonorTimes, DonorPatterns or Mixture object"),
-        "." if others else Note(".", misplaced, PythonOnly(" Use treatment_effects for it.")),
+        ".",
+        "" if others else about_trials,
     )

@@ -1,5 +1,6 @@
 """The parts of a plan, from the smallest up: a step, a mixture of steps, an ordering, and one pattern's plan.
 
+An ordering is the product in equation 4, or under dropout equation 2, and a step is the right side of equation 5 or 3.
 Most plans need only the first and the last. A mixture has several steps only under a mixture of restrictions
 (Remark 2), and a pattern has several orderings only in an average over orders (Remark 4).
 """
@@ -20,10 +21,10 @@ from pmmlib.donors.restrictions import Restriction
 class Step:
     """One conditional distribution g(x_target | x_given, R in patterns). Patterns that need the same one share it."""
 
-    target: int
-    given: tuple[int, ...]
-    arm: Arm
-    patterns: Ints
+    target: int  # The column that is drawn.
+    given: tuple[int, ...]  # The columns on which it is conditioned.
+    arm: Arm  # The rows among which the donors are found.
+    patterns: Ints  # The donor patterns, by their places among the arm's.
 
     @property
     def donors(self) -> Ints:
@@ -75,11 +76,13 @@ class Ordering:
         The kernel surrogate then has closed forms.
         """
         steps = self.steps()
-        return len(steps) == len(self.mixtures) and all(
-            step.arm is last.arm
-            and np.array_equal(step.patterns, last.patterns)
-            and set(step.given) == {*last.given, last.target}
-            for last, step in pairwise(steps)
+        if len(steps) != len(self.mixtures):  # Some variable is drawn from a mixture of donor sets.
+            return False
+        return all(
+            step.arm is previous.arm
+            and np.array_equal(step.patterns, previous.patterns)
+            and set(step.given) == {*previous.given, previous.target}
+            for previous, step in pairwise(steps)
         )
 
 
