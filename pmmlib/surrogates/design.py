@@ -36,7 +36,7 @@ DONORS_PER_TERM = 5
 MOST_FREE_LEVELS = 5
 """A column with more categories than this, such as a site, is always shrunk, since some are likely to be rare."""
 DONORS_FOR_SPLINE = 20
-"""With fewer donors there is no spline, whose terms would take the place of the earlier visits' free slopes."""
+"""With fewer donors, spline terms would use up the free terms, and shrinking the history's slopes brings bias."""
 DONORS_FOR_EXTRAS = 60
 """With fewer donors the ridge would hold the extra splines and products at zero, so leaving them out saves time."""
 

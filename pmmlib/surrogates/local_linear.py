@@ -22,7 +22,7 @@ from pmmlib.surrogates.regression import Fitted, widening
 CURVE_WIDTHS = (1, 2, 4)
 """These multiples of a bandwidth are tried. None is below 1, since a local line needs more data than a mean."""
 DONORS_FOR_CURVE = 20
-"""With fewer different donors, the leave-one-out error cannot tell a curve from noise."""
+"""With fewer different donors, the search for a curve takes time and improves no estimate."""
 MOST_SCORED = 2000
 """At most this many donors are left out in turn to choose the bandwidths, since each costs a pass over all donors."""
 CRITICAL_VALUE = 35.6

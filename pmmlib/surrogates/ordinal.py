@@ -222,7 +222,6 @@ def _stored_categories(table: Table, j: int) -> Floats:
 class OrdinalConditional(Conditional):
     """Draw a category with its fitted chance."""
 
-    smooths = True  # Only the density of a binary column of numbers does.
     has_components = True
     smooths = True  # The density of a column of two numbers needs a bandwidth.
 
