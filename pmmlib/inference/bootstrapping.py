@@ -58,8 +58,8 @@ class Bootstrap(Result):
     redrawn: int
     settings: dict[str, Any]
     notes: list[Note]
-    _errors: Floats | None = None
-    _correction: Correction = NO_CORRECTION
+    _errors: Floats | None = None  # For the bootstrap-t: each replicate's own standard errors.
+    _correction: Correction = NO_CORRECTION  # For few clusters.
     kernel_check: pd.DataFrame | None = None
 
     def summary(
@@ -183,10 +183,14 @@ def _studentised(estimator: Estimator, resampler: Resampler, inner: int) -> resa
     """An estimator's values and, beside them, their standard errors from a bootstrap within each replicate."""
 
     def with_errors(batch: Batch) -> Floats:
-        values = estimator(batch)
-        within = (resampler.within(batch, b) for b in range(len(values)))
-        replicates = (resampling.replicate(nested, [estimator], inner, 1, False)[0].values for nested in within)
-        return np.hstack([values, list(map(intervals.standard_error, replicates))])
+        values = estimator(batch)  # (replicates, targets)
+        errors = []
+        for b in range(len(values)):
+            inner_resampler = resampler.within(batch, b)
+            # The outer bootstrap already keeps the threads busy.
+            [inner_replicates] = resampling.replicate(inner_resampler, [estimator], inner, n_jobs=1, progress=False)
+            errors.append(intervals.standard_error(inner_replicates.values))
+        return np.hstack([values, errors])
 
     return resampling.StatisticOf(with_errors, estimator.plans, estimator.draws * inner, estimator.stored)
 
@@ -297,6 +301,7 @@ def bootstrap(
     [(outputs, redrawn)], alternatives = resampling.replicate_beside(
         check, resampler, [statistic], replicates, n_jobs, progress
     )
+    # A row of `outputs` holds one replicate's values and, for the bootstrap-t, their standard errors after them.
     outputs = np.where(np.isfinite(outputs), outputs, np.nan)
     values = outputs[:, : len(estimate)]
     inner_errors = outputs[:, len(estimate) :] if method == "t" else None
@@ -305,10 +310,14 @@ def bootstrap(
     notes = resampling.report(model.settings["restriction"], resampler, values, redrawn)
     notes += resampler.caveats() + intervals.too_few_replicates(replicates, level)
     notes = [*model.notes, *estimator.notes, *announce(notes)]
+
+    # 4. Keep the replicates. `Bootstrap.summary` turns them into intervals when it is asked to.
     frame = pd.DataFrame(values, columns=estimate.index)
     result = Bootstrap(
         estimate, frame, mc_error, int(redrawn.sum()), settings, notes, inner_errors, resampler.correction()
     )
+
+    # 5. If a kernel drew the missing values, compare its estimates with the spline's.
     if alternatives is not None:
         result.kernel_check, verdicts = kernel_bias.check([_kernel_result(result, estimator, functional)], alternatives)
         result.notes += announce(verdicts)
