@@ -189,9 +189,10 @@ def _locate(file: str, package: str, sha256: str) -> Path:
 
     url = f"{_HOST}/{package}/data/{file}"
     cache = Path(pooch.os_cache("pmmlib"))
-    own = os.environ.get("PMMLIB_DATA")
+    users_folder = os.environ.get("PMMLIB_DATA")
+    folders = [Path(users_folder).expanduser(), cache] if users_folder else [cache]
     problems = []
-    for folder in [Path(own).expanduser(), cache] if own else [cache]:
+    for folder in folders:
         path = folder / file
         if not path.is_file():
             problems.append(f"it is not in {folder}")
@@ -263,7 +264,8 @@ def simulate_trial(n: int = 87, seed: int | None = 0) -> pd.DataFrame:
     """
     arguments.count("n, the number of patients in each arm,", n)
     means = simulated_means()
-    rows, visits = len(means) * int(n), means.shape[1]
+    rows = len(means) * int(n)
+    visits = means.shape[1]
     check_table(rows, visits, "The simulated trial")
     rng = np.random.default_rng(seed)
 

@@ -19,8 +19,10 @@ from pmmlib.base import arguments
 from pmmlib.base.arrays import Floats
 from pmmlib.base.errors import InputError, NoDonorsError
 
-NODES, REACH = 56, 7.0
-"""Gauss-Legendre nodes for each variable, and how many standard deviations they reach beyond any pattern's mean."""
+NODES = 56
+"""The number of Gauss-Legendre nodes for each variable. The work grows with its cube."""
+REACH = 7.0
+"""The nodes reach this many standard deviations beyond any pattern's mean, which leaves out about 1e-12 of the mass."""
 
 Axes = Sequence[Floats]  # One array for each variable. They broadcast against each other.
 
@@ -70,10 +72,10 @@ class Population:
     ) -> None:
         self.shares = dict(zip(shares, arguments.shares("A population", shares.values(), len(shares)), strict=True))
         d = len(next(iter(shares)))
-        each = covariance if isinstance(covariance, Mapping) else dict.fromkeys(shares, covariance)
+        covariances = covariance if isinstance(covariance, Mapping) else dict.fromkeys(shares, covariance)
         self.columns = [f"X{j + 1}" for j in range(d)]
         self.means = {r: np.array(means.get(r), float) for r in shares}
-        self.covariances = {r: np.array(each.get(r), float) for r in shares}
+        self.covariances = {r: np.array(covariances.get(r), float) for r in shares}
         for r, matrix in self.covariances.items():
             if not 1 <= d <= 3 or not re.fullmatch(f"[01]{{{d}}}", r) or not self.shares[r]:
                 raise InputError(f"Patterns need one length, at most 3, and positive shares. Change {r!r}.")
@@ -106,11 +108,13 @@ class Population:
         (100, 3)
         """
         rng = np.random.default_rng(arguments.seed(seed))
-        which = rng.choice(len(self.shares), arguments.count("n", n), p=list(self.shares.values()))
-        x = rng.standard_normal((len(which), len(self.columns)))
-        for at, r in enumerate(self.shares):
-            values = self.means[r] + x[which == at] @ np.linalg.cholesky(self.covariances[r]).T
-            x[which == at] = np.where([complete or mark == "1" for mark in r], values, np.nan)
+        pattern_of_row = rng.choice(len(self.shares), arguments.count("n", n), p=list(self.shares.values()))
+        x = rng.standard_normal((len(pattern_of_row), len(self.columns)))
+        for place, r in enumerate(self.shares):
+            has_pattern = pattern_of_row == place
+            values = self.means[r] + x[has_pattern] @ np.linalg.cholesky(self.covariances[r]).T
+            is_shown = [complete or mark == "1" for mark in r]
+            x[has_pattern] = np.where(is_shown, values, np.nan)
         return pd.DataFrame(x, columns=self.columns)
 
     def law(
@@ -143,7 +147,8 @@ class Population:
         0.29
         """
         _components(restriction)  # An unknown restriction is refused here, and not at the law's first use.
-        h, names = np.array(bandwidth, float), self.columns if order is None else list(order)
+        h = np.array(bandwidth, float)
+        names = self.columns if order is None else list(order)
         if h.shape not in ((), (len(self.columns),)) or not (h >= 0).all():
             raise InputError(f"The bandwidth must be one number or one for each column, none negative: {bandwidth!r}.")
         if restriction is None and h.any():
@@ -290,9 +295,11 @@ class Law:
         from scipy.optimize import brentq
 
         def excess(value: float, j: int) -> float:
-            return float(self.cdf(np.where(np.arange(len(self.order)) == j, value, np.inf))) - 0.5
+            """P(X_j <= value), less a half."""
+            upper_bounds = np.where(np.arange(len(self.order)) == j, value, np.inf)
+            return float(self.cdf(upper_bounds)) - 0.5
 
-        roots = [brentq(excess, low, high, (j,), 1e-9) for j, (low, high) in enumerate(self._box())]
+        roots = [brentq(excess, low, high, args=(j,), xtol=1e-9) for j, (low, high) in enumerate(self._box())]
         return pd.Series(roots, self.population.columns)
 
     def correlation(self) -> pd.Series:
@@ -311,12 +318,16 @@ class Law:
         ['X1, X2', 'X1, X3', 'X2, X3']
         """
         x, mass = self._masses()
-        centred = [axis - (axis * mass).sum() for axis in x]
-        z = {name: u / np.sqrt((u * u * mass).sum()) for name, u in zip(self.population.columns, centred, strict=True)}
+        z = {}  # The standardised variables.
+        for name, axis in zip(self.population.columns, x, strict=True):
+            centred = axis - (axis * mass).sum()
+            variance = (centred * centred * mass).sum()
+            z[name] = centred / np.sqrt(variance)
         return pd.Series({f"{a}, {b}": (z[a] * z[b] * mass).sum() for a, b in combinations(z, 2)}, dtype=float)
 
     def _at(self, x: ArrayLike, function: Callable[[Floats], Floats]) -> float | Floats:
-        points, d = np.array(x, float), len(self.order)
+        points = np.array(x, float)
+        d = len(self.order)
         if points.ndim not in (1, 2) or points.shape[-1] != d or np.isnan(points).any():
             raise InputError(f"x must be one point, ({d},), or several, (m, {d}), with no NaN.")
         values = function(np.atleast_2d(points))
@@ -333,8 +344,11 @@ class Law:
             covariance = (self.population.covariances[r] + np.diag(h**2))[np.ix_(columns, columns)]
             whiten = np.linalg.inv(np.linalg.cholesky(covariance))
             centred = [x[j] - self.population.means[r][j] for j in columns]
-            squares = sum(sum(row[k] * centred[k] for k in range(i + 1)) ** 2 for i, row in enumerate(whiten))
-            terms.append(np.log(self.population.shares[r] / np.linalg.det(2 * np.pi * covariance) ** 0.5) - squares / 2)
+            # This is `whiten @ centred`, written out because the axes have different shapes until they are added.
+            whitened = (sum(row[k] * centred[k] for k in range(i + 1)) for i, row in enumerate(whiten))
+            squared_distance = sum(z**2 for z in whitened)
+            peak = self.population.shares[r] / np.linalg.det(2 * np.pi * covariance) ** 0.5
+            terms.append(np.log(peak) - squared_distance / 2)
         return reduce(np.logaddexp, terms)
 
     def _donors(self, restriction: Unmixed, r: str, needed: list[int]) -> list[str]:
@@ -348,15 +362,18 @@ class Law:
         elif restriction == "CC":
             donors = [donor for donor in donors if "0" not in donor]
         elif restriction != "AC":
-            donors = [donor for donor in donors if donor.count("1") - len(needed) <= int(restriction[:-2] or 0)]
+            k = int(restriction.removesuffix("NC") or 0)
+            donors = [donor for donor in donors if donor.count("1") - len(needed) <= k]
         if not donors:
             raise NoDonorsError(f"Under {self.restriction} pattern {r} has no donors for X{needed[-1] + 1}.")
         return donors
 
     def _log_extrapolation(self, x: Axes, r: str) -> Floats:
+        """The log density of pattern r's missing part given its observed part, with a factor for each step."""
         known = _observed(r)
+        missing = [j for j in self.order if r[j] == "0"]
         total = np.zeros(())
-        for j in (j for j in self.order if r[j] == "0"):
+        for j in missing:
             # A mixture chooses anew at each step, so it mixes the conditional densities and not the whole laws.
             terms = []
             for weight, restriction in _components(self.restriction):
@@ -386,9 +403,12 @@ class Law:
         """A grid over X <= upper, and the probability that each node stands for."""
         nodes, weights = np.polynomial.legendre.leggauss(NODES)
         low, high = self._box().T
-        halves = (np.clip(upper, low, high) - low)[:, None] / 2
-        x = np.ix_(*(low[:, None] + halves * (nodes + 1)))
-        return x, reduce(np.multiply, np.ix_(*(halves * weights))) * self._joint(x, pattern, 0 * self.bandwidths)
+        # Move the nodes from [-1, 1] to each variable's range.
+        half_widths = (np.clip(upper, low, high) - low)[:, None] / 2
+        x = np.ix_(*(low[:, None] + half_widths * (nodes + 1)))
+        volumes = reduce(np.multiply, np.ix_(*(half_widths * weights)))
+        density = self._joint(x, pattern, h=np.zeros_like(self.bandwidths))
+        return x, volumes * density
 
 
 def _observed(pattern: str) -> list[int]:

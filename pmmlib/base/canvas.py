@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]  # Okabe and Ito's
-MARKERS, DASHES = "os^DvP", ["-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2))]
+MARKERS = "os^DvP"
+DASHES = ["-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2))]
 _PAGE_WIDTH = 11  # In inches.
 _SMALL = 0.833  # The size of matplotlib's small letters, against its usual ones.
 _LETTER = 0.085  # About the width of a letter in a tick label, in inches.
@@ -92,8 +93,8 @@ class Canvas:
     """The caller's axes, or a new figure whose rows of panels grow to make room for long labels and the legend."""
 
     def __init__(self, ax: Any, count: int, width: float = 3.4, height: float = 3.4, sharey: bool = False) -> None:
-        self.own = ax is None
-        if not self.own:
+        self.owns_figure = ax is None
+        if not self.owns_figure:
             self.panels = list(np.ravel(ax))
             if len(self.panels) != count:
                 raise InputError(f"This plot has {count} panels and ax holds {len(self.panels)}. Give one Axes each.")
@@ -109,24 +110,26 @@ class Canvas:
         grid = self.figure.subplots(self.rows, across, squeeze=False, sharey=sharey)
         for spare in grid.flat[count:]:
             spare.remove()
-        self.panels, self.left = list(grid.flat[:count]), list(grid[:, 0])
+        self.panels = list(grid.flat[:count])
+        self.left = list(grid[:, 0])
         for panel in self.panels:
             panel.spines[["top", "right"]].set_visible(False)
 
     def _grow(self, inches: float) -> None:
-        if self.own:
+        if self.owns_figure:
             self.figure.set_figheight(self.figure.get_figheight() + inches)
 
     def label(self, places: Any, names: Sequence[Any], y: str) -> None:
         """Name the places along x, upright if they would touch and thinned out if they still would, and the y axis."""
         labels = [wrapped(name, 16, 2) for name in names]
         need = _LETTER * max((len(line) for label in labels for line in label.splitlines()), default=0)
-        panel, places = self.panels[0], np.asarray(places, float)
+        panel = self.panels[0]
+        places = np.asarray(places, float)
         scale = width_in_inches(panel) / np.ptp(panel.get_xlim())
         room = scale * np.diff(places).min(initial=np.inf)
         upright = need > max(room, 3 * _LETTER)
         if upright:
-            self._grow(need * self.rows if self.own else 0)
+            self._grow(need * self.rows if self.owns_figure else 0)
             need = 0.14 * max(label.count("\n") + 1 for label in labels)
         shown: list[int] = []
         for at in reversed(range(len(places))):  # The last visit matters most.
@@ -139,18 +142,23 @@ class Canvas:
 
     def legend(self, entries: Sequence[tuple[Any, ...]]) -> None:
         """A key of (label, artist) that covers nothing: under a new figure, or else under the caller's first axes."""
-        labels, handles = [wrapped(label, 60 if self.own else 40) for label, _ in entries], [a for _, a in entries]
+        labels = [wrapped(label, 60 if self.owns_figure else 40) for label, _ in entries]
+        handles = [artist for _, artist in entries]
         longest = max((len(line) for label in labels for line in label.splitlines()), default=0)
-        room = self.figure.get_figwidth() if self.own else width_in_inches(self.panels[0]) / _SMALL
+        room = self.figure.get_figwidth() if self.owns_figure else width_in_inches(self.panels[0]) / _SMALL
         across = int(np.clip(room // (0.7 + 0.9 * _LETTER * longest), 1, len(labels)))
-        owner, place = (self.figure, {"loc": "outside lower center"}) if self.own else self._under_first_panel()
+        if self.owns_figure:
+            owner: Any = self.figure
+            place: dict[str, Any] = {"loc": "outside lower center"}
+        else:
+            owner, place = self._under_first_panel()
         # The labels are set afterwards, because matplotlib may leave out those that start with an underscore.
         legend = owner.legend(handles, ["x"] * len(labels), ncols=across, frameon=False, **place)
         for text, label in zip(legend.get_texts(), labels, strict=True):
             text.set_text(label)
         height = legend.get_window_extent().height
         self._grow(height / self.figure.dpi)
-        if not self.own and self.figure.get_layout_engine() is None:
+        if not self.owns_figure and self.figure.get_layout_engine() is None:
             self._raise_panels(height)
 
     def _under_first_panel(self) -> tuple[Any, dict[str, Any]]:

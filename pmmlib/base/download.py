@@ -65,9 +65,11 @@ def _reach(url: str) -> str | None:
             continue
         with ThreadPoolExecutor(len(addresses)) as pool:
             tries = [pool.submit(socket.create_connection, (str(a[4][0]), port), REACH_SECONDS / 2) for a in addresses]
-        for connection in (one.result() for one in tries if not one.exception()):
-            connection.close()
-        if not all(errors := [one.exception() for one in tries]):
+        for attempt in tries:
+            if not attempt.exception():
+                attempt.result().close()
+        errors = [attempt.exception() for attempt in tries]
+        if not all(errors):
             return None
         failure = _described(errors[0])
     return failure

@@ -53,7 +53,8 @@ class Note(str):
     def __new__(cls, *parts: Part, warns: bool = False, summary: str | None = None) -> Self:
         note = super().__new__(cls, "".join(map(str, parts)))
         note.parts = tuple(inner for part in parts for inner in (part.parts if isinstance(part, Note) else [part]))
-        note.warns, note.summary = warns, summary
+        note.warns = warns
+        note.summary = summary
         return note
 
 
@@ -122,9 +123,11 @@ class DataWarning(UserWarning):
 def announce(notes: Iterable[Note]) -> list[Note]:
     """Raise each note that warns as a `DataWarning` from the user's own line, and return each note once."""
     distinct = list(dict.fromkeys(notes))
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    level = 1
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     for note in distinct:
         if note.warns:
             warnings.warn(DataWarning(note), stacklevel=level)  # The command line reads the note from its `args`.

@@ -54,7 +54,9 @@ def on_dask(client: Any, function: Callable[[Task], Output], tasks: Iterable[Tas
     pickled = _pickled("The function to run", function)
     with ignoring_warnings("distributed", message="Sending large graph"):
         shared = client.submit(cloudpickle.loads, pickled, pure=False)
-    futures, caller, waiter = [], (_IMPORT_ID, os.getpid()), _Waiter(client)
+    futures = []
+    caller = (_IMPORT_ID, os.getpid())
+    waiter = _Waiter(client)
     registries: Registries = defaultdict(dict)
     try:
         for task in tasks:
@@ -98,7 +100,8 @@ class _Waiter:
     """Waits for results, and says so when the cluster has nobody to compute them."""
 
     def __init__(self, client: Any) -> None:
-        self.client, self.warned = client, False
+        self.client = client
+        self.warned = False
 
     def wait(self, future: Any) -> None:
         while not future.done():
@@ -130,7 +133,8 @@ class _WarningRecorder:
     """
 
     def __init__(self) -> None:
-        self.lock, self.undo = threading.Lock(), ExitStack()
+        self.lock = threading.Lock()
+        self.undo = ExitStack()
         self.by_thread: dict[int, list[RecordedWarning]] = {}
 
     @contextmanager
@@ -139,7 +143,8 @@ class _WarningRecorder:
         with self.lock:
             if not self.by_thread:
                 self.undo.enter_context(warnings.catch_warnings(action="always"))  # The caller's filters decide.
-                self.show_as_usual, warnings.showwarning = warnings.showwarning, self._record
+                self.show_as_usual = warnings.showwarning
+                warnings.showwarning = self._record
             recorded = self.by_thread[threading.get_ident()] = []
         try:
             yield recorded

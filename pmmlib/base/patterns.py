@@ -64,7 +64,9 @@ class Patterns:
         self.observed: Bools = seen[order[starts]]
         self.sizes = np.diff(starts, append=len(rows))
         self.members = np.split(rows[order], starts[1:])
-        self._packed, self._starts, self._sorted = packed[order[starts]], starts, rows[order]
+        self._packed = packed[order[starts]]
+        self._starts = starts
+        self._sorted = rows[order]
 
     @cached_property
     def missing(self) -> Ints:

@@ -41,8 +41,9 @@ class Table:
         """Where one named column is, or several; for None, all."""
         if columns is None:
             return list(range(len(self.columns)))
-        one = isinstance(columns, tuple) and columns in self.columns.tolist()
-        if not (names := [columns] if one else arguments.listed(columns)):
+        is_one_name = isinstance(columns, tuple) and columns in self.columns.tolist()
+        names = [columns] if is_one_name else arguments.listed(columns)
+        if not names:
             raise InputError("The list of columns is empty. Name at least one.")
         return list(map(self.position, names))
 
@@ -143,7 +144,8 @@ def as_table(data: Any) -> Table:
         raise InputError(f"The data are empty: {data.shape[0]} rows and {data.shape[1]} columns.")
     if data.columns.has_duplicates:
         raise InputError(f"Two columns are named {data.columns[data.columns.duplicated()].tolist()[0]!r}. Rename one.")
-    values, dtypes = np.empty(data.shape), []
+    values = np.empty(data.shape)
+    dtypes = []
     for j, (name, column) in enumerate(data.items()):
         values[:, j], dtype = _encode(name, column)
         dtypes.append(dtype)

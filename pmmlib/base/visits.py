@@ -40,15 +40,18 @@ def time_in(name: Hashable, dash_is_minus: bool = False) -> Time | None:
     found = _NUMBERED.fullmatch(str(name).lower().replace("−", "-"))
     if not found:
         return None
-    before, number = found["before"], float(found["number"].replace(",", "."))
+    before = found["before"]
+    number = float(found["number"].replace(",", "."))
     if before == "-" or before.endswith((" -", "_-")) or (dash_is_minus and before.endswith("-")):
-        before, number = before[:-1], -number
+        before = before[:-1]
+        number = -number
     words = before + found["after"]
     unit = _UNIT.search(words)
     kind = re.sub(r"[\W_]", "", _UNIT.sub("time", words))
     direction = -1 if _COUNTS_DOWN.search(words) else 1
     wording = _squeezed(before), _squeezed(found["after"])
-    return Time(kind, number, direction * number * (_DAYS[unit[1]] if unit else 1), wording)
+    days_in_unit = _DAYS[unit[1]] if unit else 1
+    return Time(kind, number, direction * number * days_in_unit, wording)
 
 
 def _squeezed(text: str) -> str:
@@ -101,7 +104,9 @@ def baseline_among(names: list[str]) -> list[str]:
     """The visits that are called "Baseline", or else those at time 0, or else the earliest."""
     numbers = {name: time.number for name in names if (time := time_in(name))}
     named = [name for name in names if _squeezed(name) == "baseline"]
-    return named or [name for name in numbers if numbers[name] == 0] or sorted(numbers, key=numbers.__getitem__)[:1]
+    at_zero = [name for name, number in numbers.items() if number == 0]
+    earliest = sorted(numbers, key=lambda name: numbers[name])[:1]
+    return named or at_zero or earliest
 
 
 def in_time_order(names: list[str]) -> list[str] | None:
@@ -109,10 +114,12 @@ def in_time_order(names: list[str]) -> list[str] | None:
     ranks = {name: _BEFORE_TREATMENT.get(_squeezed(name), 0) for name in names}
     times = {name: time for name in names if (time := time_in(name))}
     keys = {name: (ranks[name], times[name].number if name in times else 0) for name in names}
-    one_series = all(ranks[name] or name in times for name in names) and len({t.wording for t in times.values()}) <= 1
+    all_have_a_place = all(ranks[name] or name in times for name in names)
+    are_worded_alike = len({time.wording for time in times.values()}) <= 1
     baseline_is_first = not any(ranks.values()) or all(time.number >= 0 for time in times.values())
-    certain = one_series and baseline_is_first and len(set(keys.values())) == len(names)
-    return sorted(names, key=keys.__getitem__) if certain or len(names) == 1 else None
+    has_no_ties = len(set(keys.values())) == len(names)
+    is_certain = all_have_a_place and are_worded_alike and baseline_is_first and has_no_ties
+    return sorted(names, key=lambda name: keys[name]) if is_certain or len(names) == 1 else None
 
 
 def order_by_name(visits: list[Hashable]) -> list[Hashable] | None:
@@ -156,12 +163,14 @@ def _sorted_by_name(visits: list[Hashable], dash_is_minus: bool) -> list[Hashabl
     result = list(visits)
     for kind in {time.kind for time in times.values()}:
         places = [at for at, name in enumerate(visits) if name in times and times[name].kind == kind]
-        for at, name in zip(places, sorted((visits[at] for at in places), key=lambda v: times[v].order), strict=True):
+        in_order = sorted((visits[at] for at in places), key=lambda name: times[name].order)
+        for at, name in zip(places, in_order, strict=True):
             result[at] = name
     later = [at for at, name in enumerate(result) if name in times and times[name].order > 0]
     baselines = [name for name in result if says_baseline(name) and name not in times]
     if later and len(baselines) == 1 and result.index(baselines[0]) > later[0]:
-        result.insert(later[0], result.pop(result.index(baselines[0])))
+        baseline = result.pop(result.index(baselines[0]))
+        result.insert(later[0], baseline)
     return result
 
 
@@ -170,4 +179,6 @@ def increasing_numbers(visits: list[Hashable]) -> list[float] | None:
     times = [time for name in visits if (time := time_in(name))]
     units = {round(time.order / time.number, 6) for time in times if time.number}
     alike = len(times) == len(visits) and len({time.kind for time in times}) == 1 and len(units) <= 1
-    return [time.number for time in times] if alike and all(a.number < b.number for a, b in pairwise(times)) else None
+    numbers = [time.number for time in times]
+    increase = all(earlier < later for earlier, later in pairwise(numbers))
+    return numbers if alike and increase else None

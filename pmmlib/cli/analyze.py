@@ -66,7 +66,8 @@ def _source(args: Namespace, data: Data) -> dict[str, str]:
     """What identifies the data: the file, its digest and the number of patients."""
     source = {"data": "a simulated trial" if args.file is None else args.file.name, "patients": f"{len(data.wide):,}"}
     if args.arm is not None:
-        source["patients"] += f" ({', '.join(f'{arm}: {len(rows):,}' for arm, rows in data.by_arm(args.arm).items())})"
+        sizes = [f"{arm}: {len(rows):,}" for arm, rows in data.by_arm(args.arm).items()]
+        source["patients"] += f" ({', '.join(sizes)})"
     if args.file is not None and args.out is not None:
         with args.file.open("rb") as file:
             source["SHA-256"] = hashlib.file_digest(file, "sha256").hexdigest()
@@ -105,7 +106,9 @@ def _estimate(args: Namespace, data: Data, names: list[str], log: WarningLog) ->
 
     Each default's donors are among those of the one before it, so the last is always the first to go.
     """
-    estimate, kept, why = analyze_sample if args.arm is None else analyze_trial, names, ""
+    estimate = analyze_sample if args.arm is None else analyze_trial
+    kept = names
+    why = ""
     while True:
         try:
             report = estimate(args, data, kept)
@@ -113,7 +116,8 @@ def _estimate(args: Namespace, data: Data, names: list[str], log: WarningLog) ->
             if not uses_defaults(args) or len(kept) == 1:
                 raise
             del log.lines[log.shown :]  # They may be about a restriction that will not be reported.
-            kept, why = kept[:-1], render(error)
+            kept = kept[:-1]
+            why = render(error)
         else:
             if why:
                 report.notes.insert(0, f"Left out for lack of donors: {', '.join(names[len(kept) :])}. {why}")

@@ -107,10 +107,16 @@ def nested_amounts(flag: str, pairs: list[tuple[str | None, float]], **labels: l
     With the labels of arms and visits, "drug:8=2,placebo=1" becomes {"drug": {8: 2}, "placebo": 1}.
     """
     *outer, innermost = labels
-    what, kinds = f"{', '.join(outer)} or {innermost} in {flag}:", list(labels.values())
-    known = {":".join(map(str, place)): place for depth in range(len(kinds)) for place in product(*kinds[: depth + 1])}
-    places = [known[match(what, key, known)] if key else () for key, _ in pairs]
-    if any(one == other[: len(one)] for one, other in permutations(places, 2)):
+    what = f"{', '.join(outer)} or {innermost} in {flag}:"
+
+    # A place is a tuple of labels, such as ("drug",) or ("drug", 8). The empty one stands for all values.
+    kinds = list(labels.values())
+    place_of_key = {}
+    for depth in range(1, len(kinds) + 1):
+        for place in product(*kinds[:depth]):
+            place_of_key[":".join(map(str, place))] = place
+    places = [place_of_key[match(what, key, place_of_key)] if key else () for key, _ in pairs]
+    if any(wider == narrower[: len(wider)] for wider, narrower in permutations(places, 2)):
         raise UsageError(f"{flag} is given twice for the same values. Give one number, or one for each arm or visit.")
     nested: dict[Any, Any] = {}
     for place, (_, amount) in zip(places, pairs, strict=True):

@@ -32,13 +32,14 @@ from pmmlib.trials.trial import arm_names
 def analyze_trial(args: Namespace, data: Data, names: list[str]) -> Report:
     """The effects under the restrictions with these names, and all that the flags ask to be made from them."""
     effects = _effects(args, data, names)
+    followed = [restriction.name for analysis in effects.analyses for restriction in analysis.followed]
     report = Report(
         title=_title(args, effects),
         table=with_p_values(effects.summary(simultaneous=args.simultaneous), args.replicates),
         about_effects=_about_effects(args, effects),
         csv_tables={"effects": effects.to_frame(simultaneous=args.simultaneous), "means": effects.means()},
         outcomes=data.by_arm(args.arm),
-        assumptions=list(dict.fromkeys(one.name for analysis in effects.analyses for one in analysis.followed)),
+        assumptions=list(dict.fromkeys(followed)),
         settings=effects.settings | ({"baseline": "none"} if data.baseline is False else {}),
         notes=[*effects.notes, *without_events(args, names)],
         diagnostics=effects.diagnostics(),
@@ -145,7 +146,8 @@ def analyze_sample(args: Namespace, data: Data, names: list[str]) -> Report:
     )
     samplers = {name: [model.sampler] for name, model in models.items()}
     table = _stacked(frames, data).drop(columns="p_value")  # Nobody asks whether a mean is zero.
-    styles, bars = {"all patients": style_of_arm(0)}, f"{100 * args.level:g}% interval"
+    styles = {"all patients": style_of_arm(0)}
+    bars = f"{100 * args.level:g}% interval"
     return Report(
         title="Means",
         table=table,
@@ -166,7 +168,8 @@ def analyze_sample(args: Namespace, data: Data, names: list[str]) -> Report:
 def _model(args: Namespace, data: Data, restriction: str) -> Model:
     columns = with_binary_visits(data.wide[data.covariates + data.visits], data.visits)
     incomplete = [visit for visit in data.visits if columns[visit].isna().any()]  # The scale is not the covariates'.
-    bounds, step = (None if value is None else dict.fromkeys(incomplete, value) for value in (args.bounds, args.step))
+    bounds = None if args.bounds is None else dict.fromkeys(incomplete, args.bounds)
+    step = None if args.step is None else dict.fromkeys(incomplete, args.step)
     return fit(columns, restriction, bounds=bounds, step=step, **passed_on(args, MODEL))
 
 

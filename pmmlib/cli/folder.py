@@ -101,7 +101,8 @@ def draw_figures(report: Report) -> dict[str, bytes]:
     with plt.style.context("default"), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         for name, plot in (report.plots | {"imputations": report.diagnostics.plot}).items():
-            figure, image = plot(), io.BytesIO()
+            figure = plot()
+            image = io.BytesIO()
             if report.simulated:
                 figure.suptitle("simulated data", x=0.995, ha="right", fontsize="small", color="dimgrey")
             figure.savefig(image, format="png", dpi=192)

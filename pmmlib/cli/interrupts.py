@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 
 Handler = Callable[..., object] | signal.Handlers
-END_PROCESS, RAISE_INTERRUPT = signal.SIG_DFL, signal.default_int_handler
+END_PROCESS = signal.SIG_DFL
+RAISE_INTERRUPT = signal.default_int_handler
 
 
 @contextmanager

@@ -17,7 +17,8 @@ _LAYOUTS = "--visits A,B,C | --id COL --time COL --value COL"
 
 def parse(argv: Sequence[str]) -> Namespace:
     """The value of every flag, and `typed`: the command without the paths of this machine."""
-    parser, words = _parser(), _joined(argv)
+    parser = _parser()
+    words = _joined(argv)
     args, unknown = parser.parse_known_args(words)
     if unknown:
         _refuse_unknown(unknown[0].partition("=")[0], args.command)

@@ -29,7 +29,8 @@ _GAPS: dict[str, Gaps] = {"no --gaps": None, "--gaps fill": "fill", "--gaps near
 
 def show_patterns(args: Namespace) -> None:
     """Print each arm's patterns, and what they support."""
-    data, roles = read(args), None
+    data = read(args)
+    roles = None
     if args.arm is not None:
         roles = find_columns(data.wide, args.arm, data.visits, data.baseline, data.covariates, args.outcome, [])
     warn_if_out_of_order(data)
@@ -40,7 +41,8 @@ def show_patterns(args: Namespace) -> None:
         arms = [Arm(table, np.flatnonzero(data.wide[args.arm] == name), name) for name in data.by_arm(args.arm)]
     strategies, advice = _strategies(args) if len(arms) > 1 else ([], [])
     control = match("arm", args.control, [arm.name for arm in arms]) if strategies else None
-    at, covariates = match("column", args.at, data.wide), len(set(columns) & set(data.covariates))
+    at = match("column", args.at, data.wide)
+    covariates = len(set(columns) & set(data.covariates))
 
     def plans(name: str, gaps: Gaps) -> list[Plan]:
         baselines = 1 if roles and roles.has_baseline else 0
@@ -108,7 +110,8 @@ def _strategy_plans(name: str, data: Data, roles: Columns, control: Any, at: Any
 
 def _support(names: list[str], plans: Callable[[str, Gaps], list[Plan]]) -> tuple[pd.DataFrame, dict[str, str]]:
     """A yes or no for each restriction and --gaps option, and the reason for each restriction's first no."""
-    rows, refusals = [], dict[str, str]()
+    rows = []
+    refusals: dict[str, str] = {}
     for name in names:
         row = {"restriction": name}
         for heading, gaps in _GAPS.items():

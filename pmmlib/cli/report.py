@@ -89,7 +89,8 @@ def page(report: Report, images: dict[str, bytes], command: str, warned: Sequenc
     It is `template.html` with each $name filled in. Blank lines divide the template into blocks, and a block is left
     out unless every name in it has a value. All text is `escaped`, so that a user's label can never become markup.
     """
-    folder, settings = Path(__file__).parent, in_use(report.settings)
+    folder = Path(__file__).parent
+    settings = in_use(report.settings)
     libraries = {name: version(name) for name in ("numpy", "pandas", "scipy", "numba", "matplotlib")}
     values = {
         "style": (folder / "report.css").read_text("utf-8"),

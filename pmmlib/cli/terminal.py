@@ -28,7 +28,8 @@ def render(message: object) -> str:
 
 def _as_flag(part: Argument) -> str:
     """An argument and its value, as the user would type them."""
-    flag, value = FLAG_OF.get(part.name, part.name), part.value
+    flag = FLAG_OF.get(part.name, part.name)
+    value = part.value
     if value is False:
         return "--no-" + part.name.replace("_", "-")
     if value is True or value is ... or part == Argument(part.name):
@@ -61,8 +62,8 @@ def write(text: str, stream: Any, encoding: str | None = None) -> None:
             while rest:  # An unbuffered stream may take only a part.
                 rest = rest[stream.buffer.write(rest) :]
         else:
-            own = getattr(stream, "encoding", None) or "utf-8"
-            stream.write(text.encode(own, "backslashreplace").decode(own))
+            codec = getattr(stream, "encoding", None) or "utf-8"
+            stream.write(text.encode(codec, "backslashreplace").decode(codec))
         stream.flush()
     except OSError as error:
         with suppress(OSError), open(os.devnull, "wb") as nowhere:  # Or Python fails again as it flushes at exit.

@@ -56,13 +56,18 @@ def find(args: Namespace, effects: Effects) -> list[TippingPoint]:
 
 def finding(point: TippingPoint) -> str:
     """A tipping point as a sentence."""
-    about, grid = point.settings, _control_left_alone(point.to_frame())
-    by, null, treatment, deltas = about["by"], about["null"], about["treatment"], grid["delta"]
+    about = point.settings
+    grid = _control_left_alone(point.to_frame())
+    by = about["by"]
+    null = about["null"]
+    treatment = about["treatment"]
+    deltas = grid["delta"]
     if grid["estimate"].nunique() == 1:
         found = f"does not move, since the {by}s reach no drawn value in {treatment}"
     elif point.delta is None:
         found = f"does not reach {null:g} for {by}s from {deltas.min():g} to {deltas.max():g} in {treatment}"
-        found += ". They move the effect away from it, so try the other sign" * _only_moves_away(grid, null)
+        if _only_moves_away(grid, null):
+            found += ". They move the effect away from it, so try the other sign"
     elif point.delta == 0:
         found = f"includes {null:g} already, with no {by}"
     else:
@@ -94,9 +99,12 @@ def explanation(point: TippingPoint) -> str:
 def results(points: list[TippingPoint]) -> Iterator[tuple[str, pd.DataFrame]]:
     """Each comparison's finding with its effects and, if the control is shifted too, a map of its p-values."""
     for point in points:
-        about, grid = point.settings, with_p_values(point.to_frame(), point.settings["replicates"])
-        by, effects = about["by"], _control_left_alone(grid)
-        yield finding(point), effects.assign(delta=effects["delta"].map("{:g}".format)).rename(columns={"delta": by})
+        about = point.settings
+        grid = with_p_values(point.to_frame(), point.settings["replicates"])
+        by = about["by"]
+        effects = _control_left_alone(grid)
+        effects = effects.assign(delta=effects["delta"].map("{:g}".format))
+        yield finding(point), effects.rename(columns={"delta": by})
         p_values = grid.pivot(index="delta", columns="control_delta", values="p_value")
         if p_values.shape[1] > 1:
             heading = f"p-values, by the {by} in {about['treatment']} (rows) and in {about['control']} (columns)"
@@ -107,7 +115,8 @@ def table(points: list[TippingPoint]) -> pd.DataFrame:
     """Every grid point of every comparison, for tipping.csv."""
     frames = []
     for point in points:
-        about, grid = point.settings, point.to_frame()
+        about = point.settings
+        grid = point.to_frame()
         labels = {"restriction": about["restrictions"]}
         labels |= {name: about[name] for name in ("treatment", "control", "visit", "by", "null")}
         frames.append(pd.DataFrame(labels, grid.index).join(grid).assign(tipping_point=point.delta))

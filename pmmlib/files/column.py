@@ -33,8 +33,10 @@ class Column:
 
     def __init__(self, table: RawTable, name: Any, missing: Collection[Any] = ()) -> None:
         series = table.cells.iloc[:, table.locate(name)]
-        self.table, self.name = table, series.name
+        self.table = table
+        self.name = series.name
         self.place = f"{table.origin}, column {self.name!r}"  # How messages name the column.
+
         self.codes, distinct = pd.factorize(series, use_na_sentinel=False)
         self.cells = [self._plain(cell) for cell in distinct.tolist()]
         if self.name in table.not_scalar:
@@ -42,6 +44,7 @@ class Column:
             raise InputError(f"{self.place}: {cause}. Save it as plain columns.")
         if self.name in table.undecoded:
             raise wrong_encoding(f"{self.place}: its text", table.undecoded[self.name])
+
         self.missing = {fold(code) for code in missing}
         labels = table.value_labels.get(self.name, {})
         self.value_labels = {text_of(from_widened(code)): text_of(label) for code, label in labels.items()}
@@ -62,7 +65,10 @@ class Column:
     def _is_missing(self, text: str) -> bool:
         if text.lower() in _MISSING_MARKS:
             return True
-        return bool(self.missing) and not self.missing.isdisjoint({fold(text), fold(self.value_labels.get(text, text))})
+        if not self.missing:
+            return False
+        label = self.value_labels.get(text, text)
+        return fold(text) in self.missing or fold(label) in self.missing
 
     def at(self, position: Any) -> str:
         """Where a message points: the file, row and column."""
@@ -111,9 +117,13 @@ class Column:
     def is_text(self) -> bool:
         """Whether the column holds categories. One number among them is enough to say no."""
         texts = [text for text in self.texts if text]
-        if self.labelled or any(map(is_number, texts)):
-            return self.labelled
-        return not (all(map(_WITH_UNIT.fullmatch, texts)) or {text.lower() for text in texts} <= set(TRUTH))
+        if self.labelled:
+            return True
+        if any(map(is_number, texts)):
+            return False
+        are_numbers_with_units = all(map(_WITH_UNIT.fullmatch, texts))
+        are_true_or_false = {text.lower() for text in texts} <= set(TRUTH)
+        return not (are_numbers_with_units or are_true_or_false)
 
     def is_dates(self) -> bool:
         """Whether the column holds dates or times of day, and nothing else."""
@@ -150,11 +160,11 @@ class Column:
                 continue
             padded = self.names[i] == self.names[j] and isinstance(self.cells[i], type(self.cells[j]))
             if padded or name != names[j]:
-                one, other = (self.cells[i], self.cells[j]) if padded else (name, names[j])
+                later, earlier = (self.cells[i], self.cells[j]) if padded else (name, names[j])
                 self.table.warn(
-                    f"{self.at(np.argmax(self.codes == i))}: the {what} {one!r} and {other!r} differ only in case, "
-                    f"spaces, punctuation or leading zeros, and were read as {'one' if padded else 'two'}. Spell each "
-                    "one way."
+                    f"{self.at(np.argmax(self.codes == i))}: the {what} {later!r} and {earlier!r} differ only in "
+                    f"case, spaces, punctuation or leading zeros, and were read as {'one' if padded else 'two'}. Spell "
+                    "each one way."
                 )
                 return
 

@@ -16,6 +16,7 @@ from pmmlib.files.source import HEAD, Source
 from pmmlib.files.table import RawTable, refusal
 
 _TOTAL = re.compile(r"(grand ?)?totals?:?|sum|mean|average", re.IGNORECASE)
+_MANY_ROWS = 3  # A table may end in a subtotal and a total, but a word that begins more rows is data.
 
 
 def tabulate(rows: Iterable[Row], table: RawTable, source: Source) -> RawTable:
@@ -23,7 +24,8 @@ def tabulate(rows: Iterable[Row], table: RawTable, source: Source) -> RawTable:
     rows = iter(rows)
     head = list(islice(rows, HEAD + (source.header or 0)))
     _read_names(table, head, source)
-    header, loaded = head[table.header_row - 1], source.to_load(table.names)
+    header = head[table.header_row - 1]
+    loaded = source.to_load(table.names)
     kept: list[Any] = []
     numbers: list[int] = []
     short: list[int] = []
@@ -70,16 +72,21 @@ def _to_full_width(row: Row, number: int, table: RawTable, all_columns: bool) ->
 
 def _refuse_summary(table: RawTable, last: Row, numbers: list[int], first_rows: list[Row]) -> None:
     """Refuse a last row of totals. A word such as "Total" that begins many rows is an ordinary value."""
-    if last and _TOTAL.fullmatch(word := filled(last)[0]) and sum(filled(row)[:1] == [word] for row in first_rows) < 3:
+    if not last:
+        return
+    word = filled(last)[0]
+    if _TOTAL.fullmatch(word) and sum(filled(row)[:1] == [word] for row in first_rows) < _MANY_ROWS:
         raise InputError(f"{table.origin}, row {numbers[-1]}: {word!r} is a summary. Delete the row.")
 
 
 def _read_names(table: RawTable, head: Sequence[Row], source: Source) -> None:
     """Give the table its `names` and `header_row`, from the file's first rows."""
-    header, wanted = source.header, source.request.wanted
+    header = source.header
+    wanted = source.request.wanted
     at, found = source.find_header(head, header)
     if at >= len(head) or not filled(head[at]):
-        raise InputError(f"{table.origin} has no header{f' in row {header}' if header else ''}. Name its columns.")
+        where = f" in row {header}" if header else ""
+        raise InputError(f"{table.origin} has no header{where}. Name its columns.")
     names = [text_of(cell) for cell in head[at]]
     counts = Counter(map(fold, names))
     if source.request.all_columns or any(counts[name] != 1 for name in wanted):
@@ -94,7 +101,8 @@ def _read_names(table: RawTable, head: Sequence[Row], source: Source) -> None:
         names.insert(0, "")
     while not names[-1]:
         names.pop()
-    table.names, table.header_row = names, at + 1
+    table.names = names
+    table.header_row = at + 1
 
 
 def _has_unnamed_row_names(width: int, body: Sequence[Row]) -> bool:
@@ -127,7 +135,8 @@ def _refuse_two_rows(table: RawTable, head: Sequence[Row], at: int, wanted: set[
 def _spans_columns(upper: Row, lower: Row, data: Row) -> bool:
     """Whether the upper row alone names the first column, and has a heading over several that the lower tells apart."""
     pairs = [(text_of(top), text_of(bottom)) for top, bottom in zip_longest(upper, lower)]
-    if not (pairs[0][0] and not pairs[0][1] and data and text_of(data[0])):
+    first_top, first_bottom = pairs[0]
+    if not first_top or first_bottom or not data or not text_of(data[0]):
         return False
     headings = [top for top, bottom in pairs if bottom]
     return "" in headings or len(set(headings)) < len(headings)

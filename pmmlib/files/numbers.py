@@ -15,6 +15,7 @@ from pmmlib.files.column import Column
 from pmmlib.files.precision import EXACT_IN_DOUBLE, EXACT_IN_SINGLE
 from pmmlib.files.table import refusal
 
+_OTHER_MARK = {".": ",", ",": "."}  # Whichever does not mark decimals may separate thousands.
 _PLAIN = re.compile(r"-?\d+(?:\.\d+)?")
 _AMBIGUOUS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _MEANS_MISSING = re.compile(
@@ -30,12 +31,14 @@ class NumberFormat:
 
     def __init__(self, declared: str | None, columns: Sequence[Column]) -> None:
         self.declared = declared
-        self.proven = declared or next((mark for mark in ".," if any(_shows(each, mark) for each in columns)), None)
+        shown_marks = (mark for mark in ".," if any(_shows(column, mark) for column in columns))
+        self.proven = declared or next(shown_marks, None)
         self.mark = self.proven or "."
 
     def parse(self, column: Column) -> np.ndarray:
         """Each row's number as float64, with NaN where it is missing."""
-        doubt, values = self._in_doubt(column), None
+        doubt = self._in_doubt(column)
+        values = None
         if not doubt and re.fullmatch(f"[-+0-9eE{self.mark}]*", "".join(column.texts)):
             with suppress(ValueError):
                 values = np.array([text.replace(",", ".") or "nan" for text in column.texts], dtype=float)
@@ -54,7 +57,8 @@ class NumberFormat:
 
     def _check_each(self, column: Column, doubt: bool) -> np.ndarray:
         """The distinct cells as numbers, for a column that holds more than plain ones."""
-        mark, other = self.mark, ".,".replace(self.mark, "")
+        mark = self.mark
+        other = _OTHER_MARK[mark]
         plain = str.maketrans({mark: ".", "−": "-"} | dict.fromkeys(other + SPACERS))
         grouped = self.declared or any(other in text and mark in text for text in column.texts)
         values = np.full(len(column.texts), np.nan)
@@ -91,7 +95,8 @@ def _equal_to_code(column: Column, values: np.ndarray, code: float) -> np.ndarra
 
 def _shows(column: Column, mark: str) -> bool:
     """Whether some text cell is a number only with this decimal mark."""
-    this, other = NUMBER[mark], NUMBER[".,".replace(mark, "")]
+    this = NUMBER[mark]
+    other = NUMBER[_OTHER_MARK[mark]]
     return any(
         mark in text and isinstance(cell, str) and this.fullmatch(text) and not other.fullmatch(text)
         for cell, text in zip(column.cells, column.texts, strict=True)
@@ -101,7 +106,8 @@ def _shows(column: Column, mark: str) -> bool:
 def _note_rounding(column: Column, values: np.ndarray) -> None:
     """Warn of a whole number that float64 cannot hold."""
     for i in np.flatnonzero(np.abs(values) >= EXACT_IN_DOUBLE):
-        whole = re.fullmatch(r"(\d+)([.,]0*)?", re.sub(rf"^[-+−]|[{SPACERS}]|[.,](?=\d{{3}})", "", column.texts[i]))
+        without_sign_and_groups = re.sub(rf"^[-+−]|[{SPACERS}]|[.,](?=\d{{3}})", "", column.texts[i])
+        whole = re.fullmatch(r"(\d+)([.,]0*)?", without_sign_and_groups)
         if whole and int(whole[1]) != abs(int(values[i])):
             cause = f"{column.first(i)} has too many digits for a number, and was rounded to {values[i]:.0f}."
             column.table.warn(cause, "If the column holds labels, name it with {id} or {categorical}.")
@@ -114,8 +120,10 @@ def note_codes(numbers: Mapping[Column, np.ndarray]) -> None:
     for code in sorted({code for codes in labelled.values() for code in codes}):
         columns = [column for column, codes in labelled.items() if code in codes]
         data_elsewhere = any((values == code).any() for column, values in numbers.items() if column not in columns)
-        first, text = columns[0], text_of(code)
-        place, names = first.at(np.argmax(numbers[first] == code)), [column.name for column in columns]
+        first = columns[0]
+        text = text_of(code)
+        place = first.at(np.argmax(numbers[first] == code))
+        names = [column.name for column in columns]
         cause = f"{place}: {text} is labelled {first.value_labels[text]!r} but counts as data in {listing(names)}."
         missing = dict.fromkeys(names, [int_if_whole(code)]) if data_elsewhere else [int_if_whole(code)]
         first.table.warn(cause, "If it is no value, pass {missing}.", missing=missing)
@@ -131,7 +139,7 @@ def _labelled_as_missing(column: Column, values: np.ndarray) -> list[float]:
     scores = [value for value, label in labels.items() if label is None]
     below_scale = len(scores) > 2 and min(scores) >= 0
     return [
-        code for code, label in labels.items() if label and (_MEANS_MISSING.search(label) or below_scale and code < 0)
+        code for code, label in labels.items() if label and (_MEANS_MISSING.search(label) or (below_scale and code < 0))
     ]
 
 

@@ -19,7 +19,8 @@ class Patients:
     """Which patient each row belongs to (`of_row`), and each patient's first row (`first`)."""
 
     def __init__(self, table: RawTable, id: Hashable, long: bool) -> None:
-        self.table, self.rows = table, table.cells.index
+        self.table = table
+        self.rows = table.cells.index
         self.of_row = self.first = np.arange(len(self.rows))
         self.index = self.rows if table.frame_labels else pd.RangeIndex(len(self.rows))  # A DataFrame keeps its own.
         self.rounded = ""  # A warning of rounded identifiers, which may be why a patient seems to repeat.
@@ -43,7 +44,8 @@ class Patients:
         """The error for rows that clash. If a column of ADaM or REDCap tells two `rows` apart, that is the cure."""
         for name in filter(self.table.has, ROW_KEYS):
             key = Column(self.table, name)
-            if len(set(pair := [key.names[key.codes[row]] for row in rows])) > 1:
+            pair = [key.names[key.codes[row]] for row in rows]
+            if len(set(pair)) > 1:
                 cause += f" The rows differ in {key.name!r} ({listing(pair)}),"
                 cure = "so choose between them with {where}. A warning will count any patients that the filter removes."
                 break
@@ -57,11 +59,15 @@ class Patients:
         """One value a patient, from any of the patient's rows. The rows that give it must agree."""
         if len(self.first) == len(values):
             return values
+        # Each patient's value comes from the first row that gives one.
         given = np.flatnonzero(pd.notna(values))
         source = self.first.copy()
-        who, first = np.unique(self.of_row[given], return_index=True)
-        source[who] = given[first]
-        for bad in given[values[given] != values[source[self.of_row[given]]]]:
+        patients, first_given = np.unique(self.of_row[given], return_index=True)
+        source[patients] = given[first_given]
+
+        disagrees = values[given] != values[source[self.of_row[given]]]
+        if disagrees.any():
+            bad = given[disagrees.argmax()]
             earlier = source[self.of_row[bad]]
             raise self._conflict(
                 f"{column.at(bad)}: {self.name(bad)} has {text_of(values[bad])!r} here and "
@@ -79,8 +85,11 @@ class Patients:
         if holds_events(time):  # Each repeat of another form has a row of its own, with no outcome.
             read = read[~np.isnan(values[read])]
         cell = self.of_row[read] * len(visits) + position[read]
-        for again in np.flatnonzero(pd.Series(cell).duplicated()):
-            bad, earlier = read[again], read[np.argmax(cell == cell[again])]
+        is_repeat = pd.Series(cell).duplicated()
+        if is_repeat.any():
+            again = is_repeat.argmax()
+            bad = read[again]
+            earlier = read[np.argmax(cell == cell[again])]
             cause = f"{time.at(bad)}: {self.name(bad)} has the visit {visits[position[bad]]!r} here"
             cure = "Delete one, or choose rows with {where}. If it is unscheduled, list the other visits with {visits}."
             raise self._conflict(f"{cause} and in row {self.rows[earlier]}.", cure, (earlier, bad))

@@ -34,7 +34,8 @@ def from_truncated(number: float, width: int, transport: bool) -> float:
     """The shortest decimal that SAS would cut to this number, in a column that keeps only `width` of its 8 bytes."""
     if not math.isfinite(number) or number.is_integer():
         return number
-    size, exponent = abs(number), math.frexp(number)[1]
+    size = abs(number)
+    exponent = math.frexp(number)[1]
     if transport:  # IBM's layout: one byte for the sign and a power of 16, and the rest for the fraction.
         lost = math.ldexp(1, 4 * math.ceil(exponent / 4) - 8 * (width - 1))
     else:  # IEEE's: 12 bits for the sign and a power of 2, and a leading 1 that is not stored.

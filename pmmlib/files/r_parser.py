@@ -24,13 +24,17 @@ class _TextSharingParser(ParserXDR):
 
     def _parse_vector_value(self, reference_list: Any, bytecode_rep_list: Any = None) -> list[RObject]:
         """A vector's items, in which equal strings are one object. rdata itself parses each the first time."""
-        length, at = self.parse_int(), self.file.tell()
-        content, peek, string = self.content, _STRING_LENGTH.unpack_from, RObjectType.CHAR.value
+        length = self.parse_int()
+        at = self.file.tell()
+        content = self.content
+        peek = _STRING_LENGTH.unpack_from
+        string = RObjectType.CHAR.value
         if length == 0 or content[at + 3] != string:
             return [self.parse_R_object(reference_list, bytecode_rep_list) for _ in range(length)]
         known: dict[bytes, RObject] = {}
         items: list[RObject] = []
-        previous, left = b"", length
+        previous = b""
+        left = length
         while left:
             (size,) = peek(content, at)
             record = content[at : at + 8 + size if size > 0 else at + 8]  # NA has the length -1.
@@ -42,7 +46,9 @@ class _TextSharingParser(ParserXDR):
                 while 2 * run <= left and content.startswith(record * (2 * run), at):
                     run *= 2
             items += [known[record]] * run
-            previous, at, left = record, at + run * len(record), left - run
+            previous = record
+            at += run * len(record)
+            left -= run
         self.file.seek(at)
         return items
 

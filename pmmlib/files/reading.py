@@ -180,7 +180,8 @@ class _WideTableBuilder:
     """The steps from a table's cells to one row a patient."""
 
     def __init__(self, table: RawTable, request: ReadRequest, decimal: str | None) -> None:
-        self.table, self.request = table, request
+        self.table = table
+        self.request = request
         self.schedule: Schedule | None = None
         if request.long and request.visits:
             self.schedule = listed_visits(Column(table, request.time), request.visits)
@@ -218,7 +219,8 @@ class _WideTableBuilder:
         note_codes(self.numbers)
         note_copied_visits(self.table, frame[list(visits)])
         # A row with an arm is a patient, and `treatment_effects` counts those who have no outcome.
-        if request.arm is None and (unseen := frame[frame.attrs["visits"]].isna().all(axis=1).to_numpy()).any():
+        unseen = frame[frame.attrs["visits"]].isna().all(axis=1).to_numpy()
+        if request.arm is None and unseen.any():
             row = self.patients.rows[self.patients.first[unseen.argmax()]]
             cause = f"{self.table.origin}, row {row}: no outcome at any visit (patients: {unseen.sum():,})."
             self.table.warn(cause, "They are kept. Check that they are patients, and not notes.")
@@ -261,11 +263,13 @@ class _WideTableBuilder:
 
     def _long_visits(self, others: Mapping[Any, np.ndarray]) -> dict[Any, np.ndarray]:
         """A column for each visit, to go beside the `others`."""
-        request, time = self.request, Column(self.table, self.request.time)
+        request = self.request
+        time = Column(self.table, self.request.time)
         outcome = self.columns[request.value]
         values = self._numbers(outcome, request.levels)
         schedule = self.schedule or found_visits(time, outcome, self.patients.of_row, self.number_format)
-        if (first := request.baseline_visit) is not None and set(schedule.position[baseline_rows(time, first)]) != {0}:
+        first = request.baseline_visit
+        if first is not None and set(schedule.position[baseline_rows(time, first)]) != {0}:
             cause = f"The baseline {first!r} is not the first visit that was read, which is {schedule.visits[0]!r}."
             raise refusal(cause, "List the baseline and the later visits with {visits}.")
         visits = dict(zip(schedule.visits, self.patients.pivot(time, schedule, values).T, strict=True))

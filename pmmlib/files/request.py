@@ -76,7 +76,8 @@ class ReadRequest:
         """One of the table's columns, with its missing codes blanked."""
         codes = self.missing
         if isinstance(codes, dict):
-            codes = {table.locate(other): own for other, own in codes.items()}.get(table.locate(name), [])
+            codes_by_position = {table.locate(column): column_codes for column, column_codes in codes.items()}
+            codes = codes_by_position.get(table.locate(name), [])
         return Column(table, name, codes)
 
     def find_baseline_visit(self, table: RawTable) -> None:
@@ -85,7 +86,8 @@ class ReadRequest:
             return
         time = Column(table, self.time)
         if (rows := baseline_rows(time, self.baseline)).any():
-            self.baseline, self.baseline_visit = None, self.baseline
+            self.baseline_visit = self.baseline
+            self.baseline = None
             if self.visits and not any(baseline_rows(time, visit)[rows].any() for visit in self.visits):
                 self.visits.insert(0, self.baseline_visit)
 

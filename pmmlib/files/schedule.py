@@ -13,6 +13,13 @@ from pmmlib.files.column import Column
 from pmmlib.files.numbers import NumberFormat
 from pmmlib.files.table import refusal
 
+RARE_FACTOR = 5
+"""Dropout only thins the visits out, so one with a fifth of the rows of a later visit was probably not planned."""
+FEWEST_PATIENTS = 10
+"""With fewer patients than this, a thinly attended visit may be chance."""
+SHORT_SCHEDULE = 6
+"""So few visits are plausible even if nobody attends half of them, so they are never taken for actual days."""
+
 _LIST_THEM = "List the planned visits with {visits}, which leaves out the other rows and keeps every patient."
 _USE_PLANNED = "Give {time} a column of planned visits, such as AVISITN, or add one that assigns each row to a visit."
 
@@ -52,7 +59,7 @@ def found_visits(time: Column, outcome: Column, patient: np.ndarray, number_form
         position = pd.Index(visits).get_indexer(labels)
     schedule = Schedule([visit_name(visit) for visit in visits], position)
     most = np.bincount(patient).max()
-    if len(visits) > max(2 * most, 6) and not any(map(says_unscheduled, time.names)):
+    if len(visits) > max(2 * most, SHORT_SCHEDULE) and not any(map(says_unscheduled, time.names)):
         time.table.warn(
             f"{time.place} has {len(visits):,} different times and no patient has more than {most:,}, so it seems to "
             "hold actual days or dates in place of visits.",
@@ -95,18 +102,19 @@ def _note_unscheduled(time: Column, schedule: Schedule, patient: np.ndarray) -> 
     read = schedule.position >= 0
     rows = np.bincount(schedule.position[read], minlength=len(schedule.visits))
     most_from_here = np.maximum.accumulate(rows[::-1])[::-1]
-    rare = (most_from_here >= 10) & (rows <= most_from_here / 5)
+    rare = (most_from_here >= FEWEST_PATIENTS) & (rows <= most_from_here / RARE_FACTOR)
     for at, visit in enumerate(schedule.visits):
         label = time.value_labels.get(text_of(visit), text_of(visit))
         # CDISC numbers an unscheduled visit after visit 4 as 4.1.
-        after_planned = isinstance(visit, float) and int(visit) in schedule.visits and rows[at] <= rows.max() / 5
-        rare[at] |= after_planned or says_unscheduled(label)
+        follows_planned = isinstance(visit, float) and int(visit) in schedule.visits
+        has_few_rows = rows[at] <= rows.max() / RARE_FACTOR
+        rare[at] |= (follows_planned and has_few_rows) or says_unscheduled(label)
     most = np.bincount(patient[read]).max()
     if rare.any():
         names = listing(visit for visit, is_rare in zip(schedule.visits, rare, strict=True) if is_rare)
         cause = f"{time.place}: the visits {names} (rows: {rows[rare].sum():,}) look unscheduled, or like actual days,"
         time.table.warn(cause, f"and every other patient counts as missing there. {_LIST_THEM}")
-    elif patient.max() >= 10 and len(schedule.visits) >= most + 2:
+    elif patient.max() >= FEWEST_PATIENTS and len(schedule.visits) >= most + 2:
         cause = f"{time.place}: no patient has more than {most:,} of the {len(schedule.visits):,} visits,"
         time.table.warn(cause, f"so they may be actual days. {_USE_PLANNED}")
 

@@ -64,7 +64,8 @@ class RawTable:
         self.names = [text_of(name) for name in names]
         series = {i: self._plain(self.names[i], values) for i, values in columns.items()}
         self.cells = pd.DataFrame(series, index=pd.RangeIndex(rows))
-        self.cells.index, self.cells.columns = pd.RangeIndex(1, rows + 1), [self.names[i] for i in columns]
+        self.cells.index = pd.RangeIndex(1, rows + 1)
+        self.cells.columns = [self.names[i] for i in columns]
         return self
 
     def _plain(self, name: str, values: Any) -> pd.Series:

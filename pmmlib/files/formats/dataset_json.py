@@ -17,10 +17,13 @@ def read_dataset_json(source: Source) -> RawTable:
     for declared in re.findall(rb'"records"\s*:\s*(\d+)', source.start(1 << 20)):  # Parsing would build every row.
         check_table(int(declared), 0, source.name)
     datasets = _datasets(source, _parse(source))
-    heads = {name: [[column["name"] for column in each["columns"]]] for name, each in datasets.items()}
+    heads = {name: [[column["name"] for column in dataset["columns"]]] for name, dataset in datasets.items()}
     chosen = source.choose(heads)
-    (names,), dataset = heads[chosen], datasets[chosen]
-    columns, rows, records = dataset["columns"], dataset.get("rows", []), dataset.get("records", 0)
+    [names] = heads[chosen]
+    dataset = datasets[chosen]
+    columns = dataset["columns"]
+    rows = dataset.get("rows", [])
+    records = dataset.get("records", 0)
     if len(rows) < records:
         raise source.cut_short(f"it has {len(rows):,} of its {records:,} records")
     for number, row in enumerate(rows, start=1):
@@ -59,7 +62,10 @@ def _datasets(source: Source, document: Any) -> dict[str, Any]:
             return {document.get("name", source.name): document}
         parts = [document[part] for part in ("clinicalData", "referenceData") if part in document]
         if groups := [group for part in parts for group in part["itemGroupData"].values()]:
-            return {each["name"]: each | {"columns": each["items"], "rows": each["itemData"]} for each in groups}
+            return {
+                dataset["name"]: dataset | {"columns": dataset["items"], "rows": dataset["itemData"]}
+                for dataset in groups
+            }
     raise source.unsupported("JSON other than CDISC Dataset-JSON")
 
 

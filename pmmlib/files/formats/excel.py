@@ -18,7 +18,10 @@ from pmmlib.files.source import Source
 from pmmlib.files.table import RawTable, refusal
 
 _ESCAPE = re.compile("_x(00[01][0-9A-F])_")  # A control character, such as _x000D_ for a carriage return.
-_SHEET_RECORD, _FORMULA_RECORD, _BEGIN_RECORD, _END_RECORD = 0x85, 0x06, 0x809, 0x0A
+_SHEET_RECORD = 0x85
+_FORMULA_RECORD = 0x06
+_BEGIN_RECORD = 0x809
+_END_RECORD = 0x0A
 _CURE = "Open the workbook in a spreadsheet program, recalculate it and save it as .xlsx or CSV."
 
 
@@ -38,7 +41,8 @@ def _check_formulas(table: RawTable, source: Source, formulas: Formulas, never_c
         if at in by_column and row > table.header_row:
             by_column[at][row] = saved
     for at, cells in by_column.items():
-        name, stand_ins = table.names[at], never_calculated and all(saved == 0 for saved in cells.values())
+        name = table.names[at]
+        stand_ins = never_calculated and all(saved == 0 for saved in cells.values())
         if rows := [row for row, saved in cells.items() if stand_ins or saved is None]:
             raise refusal(f"{table.origin}, row {rows[0]}, column {name!r}: the formula has no saved value.", _CURE)
         if only_zeros and len(cells) > 1:

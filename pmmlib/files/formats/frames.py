@@ -16,7 +16,8 @@ def read_frame(frame: pd.DataFrame, source: Source) -> RawTable:
     for option in ("sheet", "header"):
         if getattr(source, option) is not None:
             raise InputError(Argument(option, ...), " applies only to a file. Leave it out.")
-    request, name = source.request, frame.index.name
+    request = source.request
+    name = frame.index.name
     if request.id is None and name is not None and fold(name) not in map(fold, request.roles):
         request.id = name
     levels = [name for name in frame.index.names if name is not None and fold(name) in request.wanted]

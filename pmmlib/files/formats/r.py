@@ -37,7 +37,8 @@ def read_r(source: Source) -> RawTable:
     frames = converter.data_frames(parsed.object, source.path.stem if source.path.name == source.name else source.name)
     heads = {name: [converter.attribute(frame, "names")] for name, frame in frames.items()}
     chosen = source.choose(heads)
-    (names,), frame = heads[chosen], frames[chosen]
+    [names] = heads[chosen]
+    frame = frames[chosen]
     rows = converter.count_rows(frame)
     columns = {i: converter.column(frame.value[i], text_of(names[i]), rows) for i in source.to_load(names, rows)}
     return table.fill(names, columns, rows)
@@ -66,7 +67,8 @@ class _Converter:
     """Turns R's objects into Python's, and tells the table what their attributes mean."""
 
     def __init__(self, table: RawTable, encoding: str | None) -> None:
-        self.table, self.encoding = table, encoding
+        self.table = table
+        self.encoding = encoding
 
     def data_frames(self, top: Any, name: str) -> dict[str, Any]:
         """The file's data frames by name."""

@@ -71,7 +71,8 @@ def _read(kind: str, source: Source, as_bytes: bool) -> RawTable:
     # A SAS transport file does not record its length, but its rows have a fixed width.
     rows = about.number_rows or source.path.stat().st_size // max(1, sum(about.variable_storage_width.values()))
     loaded = source.to_load(names, rows)
-    promised, usecols = about.number_rows or 0, [stored[i] for i in loaded or [0]]
+    promised = about.number_rows or 0
+    usecols = [stored[i] for i in loaded or [0]]
     try:
         frame, about = _call(kind, source, as_bytes, usecols=usecols)
     except OverflowError:  # A date beyond the calendar.
@@ -81,7 +82,8 @@ def _read(kind: str, source: Source, as_bytes: bool) -> RawTable:
 
     columns = {}
     for i in loaded:
-        key, name = keys[i], names[i]
+        key = keys[i]
+        name = names[i]
         if about.readstat_variable_types[key] == "string":
             columns[i] = frame[key].map({cell: text(cell, name) for cell in frame[key].unique()})
         else:
@@ -99,7 +101,8 @@ def _as_typed(kind: str, column: pd.Series, about: Any, table: RawTable, name: s
         return column
     if about.readstat_variable_types[column.name] == "float":
         return column.astype("float32")
-    width, transport = about.variable_storage_width[column.name], kind == "xport"
+    width = about.variable_storage_width[column.name]
+    transport = kind == "xport"
     if kind in ("xport", "sas7bdat") and 1 < width < 8:
         table.exact_below[name] = precision.exact_in_truncated(width, transport)
         return column.map({x: precision.from_truncated(x, width, transport) for x in column.unique().tolist()})
@@ -122,15 +125,18 @@ def read_transport(source: Source) -> RawTable:
             raise ValueError("it is not a SAS transport file")
         raise source.cut_short("it ends in the middle of a record")
     ends = [found.start() for found in starts[1:]] + [len(content)]
-    members, heads = {}, {}
+    members = {}
+    heads = {}
     for number, (start, end) in enumerate(zip(starts, ends, strict=True), start=1):
         body = content[start.start() : end]
-        name_at, name_length = 2 * _RECORD + 8, 8 if start[1] == b"MEMBER" else 32
+        name_at = 2 * _RECORD + 8
+        name_length = 8 if start[1] == b"MEMBER" else 32
         name = body[name_at : name_at + name_length].decode("latin-1").strip()
         member = replace(source, path=source.scratch() / f"member-{number}.xpt")
         member.path.write_bytes(content[: starts[0].start()] + body)
         name = f"{name} ({number})" if name in members else name
-        members[name], heads[name] = member, [_names_if_whole(member, body)]
+        members[name] = member
+        heads[name] = [_names_if_whole(member, body)]
     chosen = source.choose(heads)
     table = read_with_readstat("xport", members[chosen])
     if len(members) > 1:

@@ -47,9 +47,13 @@ def _marked_encoding(start: bytes) -> str | None:
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    even, odd = start[::2].count(0), start[1::2].count(0)  # In UTF-16, every other byte of Latin text is zero.
-    if even + odd > len(start) / 4 and min(even, odd) < max(even, odd) / 10:
-        return "utf-16-le" if odd > even else "utf-16-be"
+    # In UTF-16, every other byte of Latin text is zero. The margins allow for some letters of other alphabets.
+    even_zeros = start[::2].count(0)
+    odd_zeros = start[1::2].count(0)
+    has_many_zeros = even_zeros + odd_zeros > len(start) / 4
+    zeros_alternate = min(even_zeros, odd_zeros) < max(even_zeros, odd_zeros) / 10
+    if has_many_zeros and zeros_alternate:
+        return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
     return None
 
 
@@ -121,8 +125,11 @@ def _fit(source: Source, codec: str, separator: str) -> tuple[int, float, int, R
     has_row_names = max(sizes) == sizes[0] + 1 > 2
     splits = min(sizes[0], max(sizes[1:], default=2)) > 1 or has_row_names
     # Spaces also follow commas and fill labels, so they separate only where nothing else does.
-    regularity = 1 + (separator != " ") + sizes.count(sizes[0]) / len(sizes) if splits else 0
-    return found, regularity, at, [name for name in head[at] if name] if at < len(head) else []
+    priority = 1 if separator == " " else 2
+    share_like_header = sizes.count(sizes[0]) / len(sizes)
+    regularity = priority + share_like_header if splits else 0
+    names = [name for name in head[at] if name] if at < len(head) else []
+    return found, regularity, at, names
 
 
 def _records(source: Source, codec: str, separator: str, strict: bool = True) -> Iterator[Row]:
