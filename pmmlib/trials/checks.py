@@ -297,8 +297,8 @@ def _which_label_counts(trial: Trial, analyses: list[Analysis]) -> Note:
         text += f" A non-response is {no!r}, only because it is listed first."
     elif counts_failures:
         text += f" A non-response is {no!r}."
-    hint = f" For the rate of {no!r}, use responder={no!r}." if trial.response is None else ""
-    return Note(text, PythonOnly(hint), warns=is_doubted)
+    hint = PythonOnly(f" For the rate of {no!r}, use responder={no!r}.") if trial.response is None else ""
+    return Note(text, hint, warns=is_doubted)
 
 
 def _nobody_to_act_on(analysis: Analysis) -> Iterator[Note]:
