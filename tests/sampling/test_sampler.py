@@ -138,7 +138,7 @@ def test_tree_is_chosen_for_a_registry_and_agrees_with_the_full_scan(monkeypatch
 def test_tree_serves_resamples_as_the_scan_does(monkeypatch):
     model, found = pmm.fit(simulate_panel("gaussian", 120, 0, visits=4)), []
     for use_tree in (False, True):
-        monkeypatch.setattr(tree, "worthwhile", lambda donors, columns, cases, use=use_tree: use)
+        monkeypatch.setattr(tree, "worthwhile", lambda donors, columns, cases, use=use_tree: use and columns > 0)
         found.append(pmm.bootstrap(model, pmm.Mean(4), replicates=20, draws=400))
     noise = np.hypot(*(boot.mc_error[4] for boot in found))
     assert np.abs(found[0].replicates - found[1].replicates).max().item() < 6 * noise < found[0].replicates.std().item()
