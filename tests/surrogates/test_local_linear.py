@@ -73,8 +73,10 @@ def test_draws_keep_the_shape_and_variance_of_the_errors():
 def test_residuals_come_from_nearby_donors_when_their_spread_varies():
     rng = np.random.default_rng(0)
     x = rng.uniform(-3, 3, 4000)
-    drawn = draws_at(np.c_[x, x + np.where(x > 0, 2, 0.2) * rng.standard_normal(4000)], [[-2.5], [2.5]])
-    np.testing.assert_allclose(drawn.std(axis=0), [0.2, 2], rtol=4 / np.sqrt(2 * 500))
+    # One history draws on two pools of 32 donors, so each side's histories span 500 donors.
+    histories = np.r_[np.linspace(-2.9, -2.15, 200), np.linspace(2.15, 2.9, 200)]
+    errors = draws_at(np.c_[x, x + np.where(x > 0, 2, 0.2) * rng.standard_normal(4000)], histories, 20) - histories
+    np.testing.assert_allclose([errors[:, :200].std(), errors[:, 200:].std()], [0.2, 2], rtol=4 / np.sqrt(2 * 500))
 
 
 def test_it_removes_the_kernels_bias():
