@@ -12,7 +12,7 @@ import pandas as pd
 
 import pmmlib as pmm
 from pmmlib.datasets import simulate_panel
-from pmmlib.trials.result_checks import after_resampling, kernel_task
+from pmmlib.trials.result_checks import after_resampling
 
 from .measure import machine, show
 from .simulated import CORRELATION, WEEKS, null_trial
@@ -174,12 +174,6 @@ def _timed(run: Callable[[], Any]) -> tuple[float, Any]:
     return time.process_time() - start, result
 
 
-def _check(effects: Any) -> None:
-    """The kernel check once more, with the other checks of a result, which take little time."""
-    task = kernel_task(effects.analyses, effects.resampler, effects.settings)
-    after_resampling(effects, task and task())
-
-
 def cost() -> pd.DataFrame:
     """The check's share of the time of an analysis with the default 1,000 replicates and 100 draws."""
     rows = []
@@ -188,7 +182,7 @@ def cost() -> pd.DataFrame:
             analyse = partial(CASES[name][0], dropout, 0)
             analyse({"replicates": 20})  # Load the compiled code.
             whole, effects = _timed(partial(analyse, {}))
-            check = np.median([_timed(partial(_check, effects))[0] for _ in range(3)])
+            check = np.median([_timed(partial(after_resampling, effects))[0] for _ in range(3)])
             rows.append({"analysis": name, "dropout": dropout, "seconds": whole, "check (%)": 100 * check / whole})
     return pd.DataFrame(rows)
 

@@ -295,12 +295,9 @@ def bootstrap(
         "inner": inner if method == "t" else None,
     }
 
-    # 2. Evaluate the functional on the data, and then on each resample. The kernel check works alongside.
+    # 2. Evaluate the functional on the data, and then on each resample.
     estimate, mc_error = estimator.point(seed, n_jobs)
-    check = kernel_bias.task([estimator.sampler], [partial(_with_surrogate, estimator)], resampler, settings)
-    [(outputs, redrawn)], alternatives = resampling.replicate_beside(
-        check, resampler, [statistic], replicates, n_jobs, progress
-    )
+    [(outputs, redrawn)] = resampling.replicate(resampler, [statistic], replicates, n_jobs, progress)
     # A row of `outputs` holds one replicate's values and, for the bootstrap-t, their standard errors after them.
     outputs = np.where(np.isfinite(outputs), outputs, np.nan)
     values = outputs[:, : len(estimate)]
@@ -318,8 +315,9 @@ def bootstrap(
     )
 
     # 5. If a kernel drew the missing values, compare its estimates with the spline's.
-    if alternatives is not None:
-        result.kernel_check, verdicts = kernel_bias.check([_kernel_result(result, estimator, functional)], alternatives)
+    if kernel_bias.applies([estimator.sampler]):
+        kernel = _kernel_result(result, estimator, functional)
+        result.kernel_check, verdicts = kernel_bias.check([kernel], resampler, settings)
         result.notes += announce(verdicts)
     return result
 
@@ -361,5 +359,6 @@ def _kernel_result(result: Bootstrap, estimator: Estimator, functional: Function
         replicates=result.replicates.to_numpy(),
         corrections=[result._correction] * len(targets),
         samplers=[estimator.sampler],
+        with_surrogate=partial(_with_surrogate, estimator),
         describe=describe,
     )

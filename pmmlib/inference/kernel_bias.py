@@ -18,7 +18,6 @@ columns are then drawn in another way: by `multinomial.py`, which stands for the
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,20 +98,21 @@ class KernelResult(NamedTuple):
     replicates: Floats  # (replicates, k)
     corrections: list[Correction]  # Each estimate's correction for few clusters.
     samplers: list[Sampler]  # One for each arm.
+    with_surrogate: WithSurrogate
     describe: Callable[[dict[str, Any]], str]  # Names an estimate in a sentence, from its labels.
     shown: Callable[[Floats], Floats] = np.asarray  # Takes estimates to the scale on which they are reported.
 
 
-class Alternatives(NamedTuple):
-    """The same k estimates with other draws. The replicates are (resamples, k), or None if there are too few."""
+class Resampled(NamedTuple):
+    """The same k estimates with other draws, in the bootstrap's first resamples. Each is (resamples, k)."""
 
     spline: Floats
-    spline_replicates: Floats | None
-    random_donor_replicates: Floats | None
+    random_donors: Floats
 
 
-Found = list[Alternatives] | Note
-"""Each analysis's alternatives, or a note on why they could not be found."""
+def applies(samplers: Iterable[Sampler]) -> bool:
+    """Whether there is anything to check."""
+    return any(map(_checked_columns, samplers))
 
 
 def _checked_columns(sampler: Sampler) -> list[int]:
@@ -120,41 +120,54 @@ def _checked_columns(sampler: Sampler) -> list[int]:
     return [j for j in drawn_by_kernel(sampler) if sampler.plan.table.levels[j] <= MOST_CATEGORIES]
 
 
-def task(
-    samplers: Iterable[Sampler], analyses: Sequence[WithSurrogate], resampler: Resampler, settings: dict[str, Any]
-) -> Callable[[], Found] | None:
-    """Nearly all of the check's work, or None if there is nothing to check.
+def check(
+    kernels: list[KernelResult], resampler: Resampler, settings: dict[str, Any]
+) -> tuple[pd.DataFrame | None, list[Note]]:
+    """Compare each analysis with the spline's. Returns one table, and a note for each analysis.
 
-    It needs none of the kernel's results, so it can run among the bootstrap's own tasks.
+    The table has the estimates' labels and the columns kernel, spline, gap, biased, z and critical_z.
     """
-    if not any(map(_checked_columns, samplers)):
-        return None
-    return partial(_find_alternatives, analyses, resampler, settings)
+    try:
+        with np.errstate(all="ignore"):  # An undefined value is left out of the comparison.
+            comparisons = _comparisons(kernels, resampler, settings)
+    except (InputError, np.linalg.LinAlgError) as error:
+        # Data or a functional that suit the kernel need not suit a regression, and the analysis itself still stands.
+        return None, [Note(f"The kernel could not be checked against the spline surrogate: {error}")]
+    if not any(comparison["gap"].any() for comparison in comparisons):  # No draw reaches the estimates, as under NRI.
+        return None, []
+    tables = [pd.DataFrame(kernel.labels | columns) for kernel, columns in zip(kernels, comparisons, strict=True)]
+    return pd.concat(tables, ignore_index=True), list(map(_verdict, kernels, comparisons))
 
 
-def _find_alternatives(analyses: Sequence[WithSurrogate], resampler: Resampler, settings: dict[str, Any]) -> Found:
-    """Repeat each analysis with the spline and with random donors."""
-    spline, random_donors = _other_surrogates(surrogate_named(settings["surrogate"]))
-    draws_on_data = min(max(settings["draws"], FEWEST_DRAWS), MOST_DRAWS)
-    draws_on_resample = min(settings["draws"], FEWEST_DRAWS)
+def _comparisons(kernels: list[KernelResult], resampler: Resampler, settings: dict[str, Any]) -> list[dict[str, Any]]:
+    """The columns of the check's table for each analysis."""
+    spline, _ = _other_surrogates(surrogate_named(settings["surrogate"]))
+    draws = min(max(settings["draws"], FEWEST_DRAWS), MOST_DRAWS)
+    splines = _on_the_data([kernel.with_surrogate(spline, draws) for kernel in kernels], settings["seed"])
+    gaps = list(map(_gap, kernels, splines))
+
+    # Most of the work is in the resamples, which a negligible gap does not need.
+    can_judge = settings["replicates"] >= FEWEST_RESAMPLES
+    doubted = [place for place, gap in enumerate(gaps) if can_judge and (np.abs(gap) > NEGLIGIBLE).any()]
+    found = _resample([kernels[place].with_surrogate for place in doubted], resampler, settings) if doubted else []
+    resampled = dict(zip(doubted, found, strict=True))
+    return [_compare(kernel, splines[place], gaps[place], resampled.get(place)) for place, kernel in enumerate(kernels)]
+
+
+def _resample(analyses: Sequence[WithSurrogate], resampler: Resampler, settings: dict[str, Any]) -> list[Resampled]:
+    """Repeat each analysis on the first resamples, with the spline and with random donors."""
+    draws = min(settings["draws"], FEWEST_DRAWS)
     resamples = min(settings["replicates"], RESAMPLES)
 
-    def replicates_with(surrogate: type[Conditional]) -> Sequence[Floats | None]:
-        if resamples < FEWEST_RESAMPLES:
-            return [None] * len(analyses)
-        # In one call, restrictions that treat some rows alike draw them only once.
-        statistics = [with_surrogate(surrogate, draws_on_resample) for with_surrogate in analyses]
+    def replicates_with(surrogate: type[Conditional]) -> list[Floats]:
+        # In one call, restrictions that treat some rows alike draw them only once. So little is drawn that the time
+        # goes to Python, and other threads would only be held up.
+        statistics = [with_surrogate(surrogate, draws) for with_surrogate in analyses]
         results = resampling.replicate(resampler, statistics, resamples, n_jobs=1, progress=False)
         return [result.values for result in results]
 
-    try:
-        with np.errstate(all="ignore"):  # An undefined value is left out of the comparison.
-            statistics = [with_surrogate(spline, draws_on_data) for with_surrogate in analyses]
-            estimates = _on_the_data(statistics, settings["seed"])
-            return list(map(Alternatives, estimates, replicates_with(spline), replicates_with(random_donors)))
-    except (InputError, np.linalg.LinAlgError) as error:
-        # Data or a functional that suit the kernel need not suit a regression, and the analysis itself still stands.
-        return Note(f"The kernel could not be checked against the spline surrogate: {error}")
+    spline, random_donors = _other_surrogates(surrogate_named(settings["surrogate"]))
+    return list(map(Resampled, replicates_with(spline), replicates_with(random_donors)))
 
 
 def _on_the_data(statistics: list[Statistic], seed: int) -> list[Floats]:
@@ -165,36 +178,20 @@ def _on_the_data(statistics: list[Statistic], seed: int) -> list[Floats]:
     return [statistic(batch).mean(axis=0) for statistic in statistics]
 
 
-def check(kernels: list[KernelResult], alternatives: Found) -> tuple[pd.DataFrame | None, list[Note]]:
-    """Compare each analysis with what the `task` found. Returns one table, and a note for each analysis.
-
-    The table has the estimates' labels and the columns kernel, spline, gap, biased, z and critical_z.
-    """
-    if isinstance(alternatives, Note):
-        return None, [alternatives]
-    with np.errstate(all="ignore"):
-        comparisons = list(map(_compare, kernels, alternatives))
-    if not any(comparison["gap"].any() for comparison in comparisons):  # No draw reaches the estimates, as under NRI.
-        return None, []
-    tables = [pd.DataFrame(kernel.labels | columns) for kernel, columns in zip(kernels, comparisons, strict=True)]
-    return pd.concat(tables, ignore_index=True), list(map(_verdict, kernels, comparisons))
-
-
-def _compare(kernel: KernelResult, alternatives: Alternatives) -> dict[str, Any]:
+def _compare(kernel: KernelResult, spline: Floats, gap: Floats, resampled: Resampled | None) -> dict[str, Any]:
     """The columns of the check's table for one analysis."""
     from scipy.special import stdtrit
 
     inflation, cluster_df = np.transpose(kernel.corrections)
-    se = intervals.standard_error(kernel.replicates) * inflation
-    gap = _in_standard_errors(kernel.estimates, alternatives.spline, se)
-    z = np.where(np.abs(gap) > NEGLIGIBLE, _evidence(kernel, alternatives) / inflation, np.nan)
+    evidence = np.nan if resampled is None else _evidence(kernel, spline, resampled) / inflation
+    z = np.where(np.abs(gap) > NEGLIGIBLE, evidence, np.nan)
 
     resamples = min(len(kernel.replicates), RESAMPLES)
     tests = max(int(np.count_nonzero(gap)), 1)
     critical_z = stdtrit(np.minimum(resamples - 1, cluster_df), 1 - SIGNIFICANCE / 2 / tests)
     return {
         "kernel": kernel.shown(kernel.estimates),
-        "spline": kernel.shown(alternatives.spline),
+        "spline": kernel.shown(spline),
         "gap": gap,
         "biased": z > critical_z,
         "z": z,
@@ -202,27 +199,26 @@ def _compare(kernel: KernelResult, alternatives: Alternatives) -> dict[str, Any]
     }
 
 
-def _in_standard_errors(estimate: Floats, spline: Floats, se: Floats) -> Floats:
+def _gap(kernel: KernelResult, spline: Floats) -> Floats:
     """How far above the spline's an estimate lies: zero if only by rounding, and NaN if there is no standard error."""
+    inflation, _ = np.transpose(kernel.corrections)
+    se = intervals.standard_error(kernel.replicates) * inflation
+    estimate = kernel.estimates
     gap = (estimate - spline) / se
     has_error = np.isfinite(gap) & (se > intervals.ROUNDING * np.abs(estimate))
     is_equal = np.isclose(estimate, spline, rtol=intervals.ROUNDING, atol=0)
     return np.where(is_equal, 0, np.where(has_error, gap, np.nan))
 
 
-def _evidence(kernel: KernelResult, alternatives: Alternatives) -> Floats:
+def _evidence(kernel: KernelResult, spline: Floats, resampled: Resampled) -> Floats:
     """How many standard errors the kernel, or else random donors, lie from the spline on the kernel's side of it."""
-    spline, spline_replicates, random_donor_replicates = alternatives
-    if spline_replicates is None or random_donor_replicates is None:
-        return np.full(len(spline), np.nan)
-
     # A resample depends on the seed and its number alone, so the differences are paired.
     kernel_distance = kernel.estimates - spline
-    kernel_distances = kernel.replicates[: len(spline_replicates)] - spline_replicates
+    kernel_distances = kernel.replicates[: len(resampled.spline)] - resampled.spline
     kernel_z = np.abs(kernel_distance) / intervals.standard_error(kernel_distances)
 
     # The resamples' mean stands for the distance in the data themselves, which saves completing them once more.
-    random_distances = random_donor_replicates - spline_replicates
+    random_distances = resampled.random_donors - resampled.spline
     is_defined = np.isfinite(random_distances)
     random_distance = random_distances.sum(axis=0, where=is_defined) / is_defined.sum(axis=0)
     random_z = np.sign(kernel_distance) * random_distance / intervals.standard_error(random_distances)

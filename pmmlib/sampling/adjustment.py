@@ -85,6 +85,8 @@ class DeltaAndTilt(Adjustment):
         return not ((self.carry and self.delta) or self.tilts)
 
     def after(self, target: int, history: History, values: Floats, scale: Scale | None) -> Floats:
+        if target not in self.delta and history.offset is None:
+            return values
         delta = self.delta[target][history.rows, None] if target in self.delta else 0.0
         # What `before` took off the history is added back.
         offset = 0.0 if history.offset is None else history.offset[history.replicate, target, None]

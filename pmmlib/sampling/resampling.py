@@ -6,8 +6,8 @@ evaluated on a whole batch at once.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
-from typing import Any, NamedTuple, Protocol, TypeVar
+from functools import cache, partial
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,11 +21,10 @@ from pmmlib.sampling.resampler import Resampler
 from pmmlib.sampling.sampler import ZeroWeightsError
 from pmmlib.surrogates.conditional import Batch
 
-Output = TypeVar("Output")
 TASK_VALUES = 2**21
 """One task holds at most about so many numbers in an array, which bounds the memory that each thread needs."""
-TASK_REPLICATES = 250
-"""Larger tasks would spend less time in Python, but 1,000 replicates would then keep fewer than four cores busy."""
+TASK_REPLICATES = 500
+"""Each task pays for its steps in Python, which holds up the other threads. So small problems get few tasks."""
 MANY_REDRAWS = 0.2
 """Above this share of redrawn resamples, those that are kept no longer stand for the bootstrap's distribution."""
 HOPELESS_REDRAWS = 20
@@ -70,44 +69,24 @@ def replicate(
     resampler: Resampler, statistics: Sequence[Statistic], replicates: int, n_jobs: int, progress: bool | None
 ) -> list[Replicates]:
     """Each statistic's replicates. All see the same resamples, but for redraws, and so can share work."""
-    results, _ = replicate_beside(None, resampler, statistics, replicates, n_jobs, progress)
-    return results
-
-
-def replicate_beside(
-    other_work: Callable[[], Output] | None,
-    resampler: Resampler,
-    statistics: Sequence[Statistic],
-    replicates: int,
-    n_jobs: int,
-    progress: bool | None,
-) -> tuple[list[Replicates], Output | None]:
-    """As `replicate`, with the result of any `other_work`. That runs as one more task, so no core waits for it."""
-
-    def run_task(numbers: range | None) -> Any:
-        if numbers is not None:
-            return _evaluate_all(resampler, statistics, numbers)
-        return other_work() if other_work else None
-
     size = min(map(_replicates_per_task, statistics))
     tasks = [range(start, min(start + size, replicates)) for start in range(0, replicates, size)]
-    other_task = [None] if other_work else []
-    by_task = parallel.run(run_task, [*other_task, *tasks], n_jobs, progress, "Bootstrap")
-    other_result = by_task.pop(0) if other_work else None
+    by_task = parallel.run(partial(_evaluate_all, resampler, statistics), tasks, n_jobs, progress, "Bootstrap")
 
     results = []
     for batches in zip(*by_task, strict=True):
         values = np.concatenate([batch.values for batch in batches])
         redrawn = np.sum([batch.redrawn for batch in batches], axis=0)
         results.append(Replicates(values, redrawn))
-    return results, other_result
+    return results
 
 
 def _replicates_per_task(statistic: Statistic) -> int:
     """As many as fit in memory at once. It depends on the problem alone, so the threads cannot change a result."""
     incomplete_rows = sum(len(pattern_plan.rows) for plan in statistic.plans for pattern_plan in plan.incomplete())
     table_size = statistic.plans[0].table.values.size
-    values_per_replicate = max(incomplete_rows * statistic.draws, table_size, statistic.stored // 2)
+    # Draws are made a block at a time, so their number bounds a task's time more than its memory.
+    values_per_replicate = max(incomplete_rows * statistic.draws // 2, table_size, statistic.stored // 2)
     return min(max(TASK_VALUES // values_per_replicate, 1), TASK_REPLICATES)
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from pmmlib.base.arrays import Bools, Floats, Ints
 from pmmlib.base.column_scale import ColumnScale
 from pmmlib.base.errors import Argument, NoDonorsError
-from pmmlib.base.parallel import on_threads
+from pmmlib.base.parallel import cores, on_threads
 from pmmlib.base.scale import Scale
 from pmmlib.compiled.streams import uniforms
 from pmmlib.donors.plan import Plan
@@ -35,6 +35,8 @@ Result = TypeVar("Result")
 Law = TypeVar("Law", bound=Conditional)
 Laws = dict[Step, Conditional]
 """The conditional distribution, or law, from which each step draws."""
+WEIGHTS_FOR_THREADS = 2**24
+"""With fewer kernel weights than this, the time goes to Python, and two threads take longer than one."""
 
 
 class Job(NamedTuple):
@@ -173,7 +175,7 @@ class Sampler:
         if pattern_plans is None:
             pattern_plans = self.plan.pattern_plans
         jobs = self._jobs(pattern_plans, _rows_served(pattern_plans), batch, draws)
-        return on_threads(lambda job: function(job.draw_block()), jobs, n_jobs)
+        return on_threads(lambda job: function(job.draw_block()), jobs, self._threads(n_jobs, batch, draws))
 
     def map_once(
         self,
@@ -198,11 +200,18 @@ class Sampler:
         def run(job: Job) -> tuple[PatternPlan, Result]:
             return job.pattern_plan, function(job.draw_block())
 
-        for pattern_plan, result in on_threads(run, self._jobs(new_results, rows_served, batch, draws), n_jobs):
+        jobs = self._jobs(new_results, rows_served, batch, draws)
+        for pattern_plan, result in on_threads(run, jobs, self._threads(n_jobs, batch, draws)):
             new_results[pattern_plan].append(result)
         # The cache gains nothing until all is drawn, so an error leaves no half of a pattern in it.
         cache.update({fingerprints[pattern_plan]: results for pattern_plan, results in new_results.items()})
         return [result for fingerprint in fingerprints.values() for result in cache[fingerprint]]
+
+    def _threads(self, n_jobs: int, batch: Batch, draws: int) -> int:
+        """The number of threads that are worth starting."""
+        threads = cores(n_jobs)
+        most_weights = batch.counts.size * len(self.plan.arm.rows) * draws
+        return threads if most_weights > WEIGHTS_FOR_THREADS else 1
 
     def _fingerprint(self, pattern_plan: PatternPlan, rows_served: Counter[Step]) -> tuple[object, ...]:
         """All that decides a pattern's draws."""

@@ -14,7 +14,7 @@ from pmmlib.base.frames import as_frame
 from pmmlib.donors.orders import OrderLike
 from pmmlib.donors.plan import Given, Options
 from pmmlib.donors.restrictions import Gaps, Restriction
-from pmmlib.inference import intervals, kernel_bias
+from pmmlib.inference import intervals
 from pmmlib.sampling import resampling
 from pmmlib.sampling.functionals import describe
 from pmmlib.sampling.montecarlo import ERROR_GROUPS, observed_batch
@@ -220,10 +220,10 @@ def treatment_effects(
     notes = announce(checks.before_analysis(trial, analyses, clusters))  # These warnings come before the wait.
 
     # 2. Resample: evaluate each analysis on the data, and on every bootstrap resample.
-    effects, alternatives = _resample(trial, analyses, resampler, settings, n_jobs, progress)
+    effects = _resample(trial, analyses, resampler, settings, n_jobs, progress)
 
     # 3. Check: look for too few events or donors, and for a kernel that disagrees with the spline.
-    kernel_check, doubts = result_checks.after_resampling(effects, alternatives)
+    kernel_check, doubts = result_checks.after_resampling(effects)
 
     # 4. Return the effects with all their notes.
     return replace(effects, kernel_check=kernel_check, notes=left_out + notes + announce(doubts))
@@ -252,14 +252,11 @@ def _resample(
     settings: dict[str, Any],
     n_jobs: int,
     progress: bool | None,
-) -> tuple[Effects, kernel_bias.Found | None]:
-    """Evaluate each analysis on the data, and on the same bootstrap resamples. The kernel check works alongside."""
+) -> Effects:
+    """Evaluate each analysis on the data, and on the same bootstrap resamples."""
     observed = observed_batch(len(trial.table.values), settings["seed"])
     on_data = [analysis.values(observed, min(analysis.draws, ERROR_GROUPS), n_jobs) for analysis in analyses]
-    check = result_checks.kernel_task(analyses, resampler, settings)
-    on_resamples, alternatives = resampling.replicate_beside(
-        check, resampler, analyses, settings["replicates"], n_jobs, progress
-    )
+    on_resamples = resampling.replicate(resampler, analyses, settings["replicates"], n_jobs, progress)
 
     arm_estimates = {}
     for analysis, (values, group_values), resampled in zip(analyses, on_data, on_resamples, strict=True):
@@ -274,10 +271,9 @@ def _resample(
         columns=[stratum.name for stratum in resampler.strata],
     )
     null = trial.contrast.checked_null(settings["null"])
-    effects = Effects(
+    return Effects(
         trial, analyses, resampler, settings, trial.counts(), trial.measure, null, redrawn, arm_estimates, n_jobs
     )
-    return effects, alternatives
 
 
 def _assumptions(restrictions: Any) -> list[Assumption | ByReason]:

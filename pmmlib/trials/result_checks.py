@@ -1,8 +1,7 @@
 """Checks after the bootstrap: too few events, too few donors, and a kernel that disagrees with the spline."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +10,7 @@ from pmmlib.base.arrays import Floats
 from pmmlib.base.errors import Note
 from pmmlib.donors.checks import donor_notes
 from pmmlib.inference import intervals, kernel_bias
-from pmmlib.inference.kernel_bias import Found
 from pmmlib.sampling import resampling
-from pmmlib.sampling.resampler import Resampler
 from pmmlib.sampling.scale_notes import extrapolation_notes, tilt_notes
 from pmmlib.sampling.surrogate_notes import unordered_notes
 from pmmlib.surrogates.conditional import Batch, Conditional
@@ -25,9 +22,9 @@ FEW_EVENTS = 5
 """An arm should expect at least this many observed events, and as many non-events, as for a chi-squared test."""
 
 
-def after_resampling(effects: Effects, alternatives: Found | None) -> tuple[pd.DataFrame | None, list[Note]]:
+def after_resampling(effects: Effects) -> tuple[pd.DataFrame | None, list[Note]]:
     """The table of the kernel check, if one was made, and the notes of all the checks."""
-    table, verdicts = _check_kernel(effects, alternatives)
+    table, verdicts = _check_kernel(effects)
     by_restriction = {}
     for place, analysis in enumerate(effects.analyses):
         replicates = np.hstack([arm.replicates for arm in effects.arm_estimates(analysis)])
@@ -107,16 +104,9 @@ def _effects_with(analysis: Analysis, surrogate: type[Conditional], draws: int) 
     return resampling.StatisticOf(effects, other.plans, draws)
 
 
-def kernel_task(analyses: list[Analysis], resampler: Resampler, settings: dict[str, Any]) -> Callable[[], Found] | None:
-    """The work that the kernel check does beside the bootstrap, or None if no kernel draws anything."""
-    samplers = [sampler for analysis in analyses for sampler in analysis.samplers]
-    with_surrogates = [partial(_effects_with, analysis) for analysis in analyses]
-    return kernel_bias.task(samplers, with_surrogates, resampler, settings)
-
-
-def _check_kernel(effects: Effects, alternatives: Found | None) -> tuple[pd.DataFrame | None, list[Note]]:
+def _check_kernel(effects: Effects) -> tuple[pd.DataFrame | None, list[Note]]:
     """The kernel check's table, and its verdict under each restriction."""
-    if alternatives is None:
+    if not kernel_bias.applies(sampler for analysis in effects.analyses for sampler in analysis.samplers):
         return None, []
     all_lines = list(effects.contrast_lines())
     kernels = []
@@ -129,8 +119,9 @@ def _check_kernel(effects: Effects, alternatives: Found | None) -> tuple[pd.Data
             replicates=np.hstack([line.estimates.replicates for line in lines]),
             corrections=[line.correction for line in lines for _ in line.labels["visit"]],
             samplers=analysis.samplers,
+            with_surrogate=partial(_effects_with, analysis),
             describe="{treatment} against {control} at visit {visit} under {restriction}".format_map,
             shown=effects.trial.contrast.shown,
         )
         kernels.append(kernel)
-    return kernel_bias.check(kernels, alternatives)
+    return kernel_bias.check(kernels, effects.resampler, effects.settings)

@@ -50,12 +50,12 @@ def test_a_doubt_about_the_kernel_stands_beside_the_headline(run, no_figures, mo
     check = kernel_bias.check
     tables = []
 
-    def check_with_verdict(kernels, n_jobs):
+    def check_with_verdict(kernels, *others):
         notes = []
         for kernel in kernels:
             warns = len(tables) == doubted
             notes.append(Note(f"Verdict {len(tables)}.", warns=warns, summary="the kernel and the spline disagree"))
-            tables.append(check([kernel], n_jobs)[0].assign(biased=False))
+            tables.append(check([kernel], *others)[0].assign(biased=False))
         return pd.concat(tables[-len(kernels) :], ignore_index=True), notes
 
     monkeypatch.setattr(kernel_bias, "check", check_with_verdict)

@@ -283,8 +283,8 @@ def test_the_spread_of_random_donors_distance_has_its_closed_form():
     def spread(seed):
         resampler = resampler_for(model, seed, "multinomial", None)
         settings = {"surrogate": "kde", "seed": seed, "draws": 10, "replicates": 99}
-        [found] = kernel_bias.task([model.sampler], [with_surrogate], resampler, settings)()
-        return np.std(found.random_donor_replicates - found.spline_replicates, ddof=1)
+        [found] = kernel_bias._resample([with_surrogate], resampler, settings)
+        return np.std(found.random_donors - found.spline, ddof=1)
 
     seeds = 10
     tolerance = Z / np.sqrt(2 * (kernel_bias.RESAMPLES - 1) * seeds)
