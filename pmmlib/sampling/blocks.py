@@ -12,8 +12,8 @@ from pmmlib.surrogates.conditional import Batch
 
 MAX_DRAWS = 256
 """The most draws in a block, so that the work on one case stays in the processor's cache."""
-MAX_VALUES = 2**20
-"""The most numbers in a block, which then takes 8 MB."""
+MAX_VALUES = 2**19
+"""The most numbers in a block, which then takes 4 MB. Larger blocks were no quicker."""
 MAX_WEIGHTS = 2**27
 """The most kernel weights in a block. They take a fraction of a second, and Ctrl-C has to wait for them."""
 
