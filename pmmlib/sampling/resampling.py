@@ -23,6 +23,8 @@ from pmmlib.surrogates.conditional import Batch
 
 TASK_VALUES = 2**21
 """One task holds at most about so many numbers in an array, which bounds the memory that each thread needs."""
+REGRESSION_COPIES = 8
+"""Fitting an arm's regressions takes about so many numbers, in each replicate, for each value of the arm."""
 TASK_REPLICATES = 500
 """Each task pays for its steps in Python, which holds up the other threads. So small problems get few tasks."""
 MANY_REDRAWS = 0.2
@@ -84,9 +86,12 @@ def replicate(
 def _replicates_per_task(statistic: Statistic) -> int:
     """As many as fit in memory at once. It depends on the problem alone, so the threads cannot change a result."""
     incomplete_rows = sum(len(pattern_plan.rows) for plan in statistic.plans for pattern_plan in plan.incomplete())
-    table_size = statistic.plans[0].table.values.size
+    table = statistic.plans[0].table.values
+    largest_arm = max(len(plan.arm.rows) for plan in statistic.plans)
+    regression_values = REGRESSION_COPIES * largest_arm * table.shape[1]
     # Draws are made a block at a time, so their number bounds a task's time more than its memory.
-    values_per_replicate = max(incomplete_rows * statistic.draws // 2, table_size, statistic.stored // 2)
+    drawn_values = incomplete_rows * statistic.draws // 2
+    values_per_replicate = max(table.size, regression_values, drawn_values, statistic.stored // 2)
     return min(max(TASK_VALUES // values_per_replicate, 1), TASK_REPLICATES)
 
 
