@@ -12,7 +12,10 @@ from pmmlib.surrogates.conditional import cached_by_owner
 def rows_involved(plan: Plan) -> Ints:
     """The rows of a plan's arm and of any arm that donates to it. No other row may affect its draws."""
     arms = {plan.arm, *(step.arm for step in plan.steps())}
-    return np.unique(np.concatenate([arm.rows for arm in arms]))
+    is_involved = np.zeros(len(plan.table.values), bool)
+    for arm in arms:
+        is_involved[arm.rows] = True
+    return np.flatnonzero(is_involved)
 
 
 @cached_by_owner

@@ -29,7 +29,7 @@ TILTED_SPREADS = 17
 
 
 class Regressors(NamedTuple):
-    """A design, with its terms in each replicate and their values (replicates or 1, terms, donors) at the donors."""
+    """A design, its terms in each replicate, and the free ones' values (replicates or 1, free terms, donors)."""
 
     design: Design
     terms: Terms
@@ -63,7 +63,7 @@ def _fit_spread(regressors: Regressors, residuals: Floats, counts: Floats) -> Sp
     is_latest = (np.arange(free) == 0) | (terms.kind[:free] == SPLINE)
     groups = np.where(is_latest, 0, 1)
     no_ridge = np.zeros((len(counts), free))
-    fit = least_squares(np.ascontiguousarray(x[:, :free]), relative_sizes, counts, groups, no_ridge)
+    fit = least_squares(x, relative_sizes, counts, groups, no_ridge)
     coefficients[:, 0, [*range(free), -1]] = fit.coefficients
 
     of_donors = np.where(counts > 0, np.maximum(relative_sizes - fit.residuals, LEAST_SPREAD), 1.0)
