@@ -22,7 +22,7 @@ restrictions = ["NC", "CC"]
 surrogates = ["kde", "spline"]
 targets = ["mean", "median"]
 bandwidth_scale = 1.0
-data_sets = 100
+data_sets = 50
 replicates = 79  # bootstrap resamples of each data set
 draws = 5  # how often each is completed
 
@@ -53,7 +53,7 @@ notice(
     surrogates=["kde", "spline"],
     targets=["mean", "median"],
     bandwidth_scale=1.0,
-    data_sets=100,
+    data_sets=50,
     replicates=79,
     draws=5,
 )
@@ -362,7 +362,7 @@ with_brackets(my_results)
 # %% [markdown]
 # ## A larger study
 #
-# A hundred data sets show only large faults. Runs with different seeds share no data set, so you can stack their files
+# Fifty data sets show only large faults. Runs with different seeds share no data set, so you can stack their files
 # `12_repeats.csv` and call `performance` on the whole. A sweep with `seed` in its grid does that for you, using the two
 # cells above that are tagged `performance`. [This grid](../sweeps/coverage_by_n.yaml) is one to start from:
 #
