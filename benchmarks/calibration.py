@@ -59,23 +59,26 @@ def statistics(reference: Array) -> dict[str, tuple[object, Statistic]]:
     }
 
 
-def _estimate(model: object, functional: object, seed: int, replicates: int) -> float:
-    if replicates:
-        return pmm.bootstrap(model, functional, replicates, DRAWS, seed, n_jobs=1, progress=False).estimate.item()
-    return model.estimate(functional, DRAWS, seed, n_jobs=1).item()
+def _estimate(model: object, functional: object, seed: int, replicates: int) -> tuple[float, bool]:
+    """The estimate, and whether the kernel check marked it."""
+    if not replicates:
+        return model.estimate(functional, DRAWS, seed, n_jobs=1).item(), False
+    result = pmm.bootstrap(model, functional, replicates, DRAWS, seed, n_jobs=1, progress=False)
+    is_marked = result.kernel_check is not None and result.kernel_check.biased.any()
+    return result.estimate.item(), bool(is_marked)
 
 
-def _analyse(data: Array, functionals: list, surrogate: str, seed: int, replicates: int) -> tuple[list, list]:
-    """Each functional's estimate, and whether it or the fit warned."""
-    estimates, warned = [], []
+def _analyse(data: Array, functionals: list, surrogate: str, seed: int, replicates: int) -> list[tuple]:
+    """For each functional: its estimate, whether it or the fit warned, and whether the kernel check marked it."""
+    outcomes = []
     with warnings.catch_warnings(record=True, action="always") as heard:
         model = pmm.fit(pd.DataFrame(data), surrogate=surrogate)
         from_fit = len(heard)
         for functional in functionals:
-            estimates.append(_estimate(model, functional, seed, replicates))
-            warned.append(len(heard) > 0)
+            estimate, is_marked = _estimate(model, functional, seed, replicates)
+            outcomes.append((estimate, len(heard) > 0, is_marked))
             del heard[from_fit:]
-    return estimates, warned
+    return outcomes
 
 
 def cells(
@@ -88,19 +91,19 @@ def cells(
     rng, simulate = np.random.default_rng(seed), POPULATIONS[population]
     chosen = statistics(simulate(rng, 200_000))
     functionals, in_pandas = zip(*chosen.values(), strict=True)
-    truths, estimates, warned = [], [], []
+    truths, outcomes = [], []
     for data_set in range(data_sets):
         full = simulate(rng, n)
         truths.append([statistic(pd.DataFrame(full)) for statistic in in_pandas])
-        values, warns = _analyse(with_dropout(rng, full, dropout), functionals, surrogate, data_set, replicates)
-        estimates.append(values)
-        warned.append(warns)
+        outcomes.append(_analyse(with_dropout(rng, full, dropout), functionals, surrogate, data_set, replicates))
+    estimates, warned, marked = np.moveaxis(outcomes, -1, 0)  # Each is (data sets, statistics).
 
     # A share that is always 0 or 1 has no standard error, so it is given that of one patient.
     se = np.std(truths, axis=0, ddof=1)
     unit = np.where(se > 1e-12, se, 1 / n)
-    errors = pd.DataFrame((np.array(estimates) - truths) / unit, columns=list(chosen))
-    table = pd.DataFrame({"bias": errors.mean(), "mc_error": errors.sem(), "warned": np.mean(warned, axis=0)})
+    errors = pd.DataFrame((estimates - truths) / unit, columns=list(chosen))
+    table = pd.DataFrame({"bias": errors.mean(), "mc_error": errors.sem()})
+    table = table.assign(warned=warned.mean(axis=0), marked=marked.mean(axis=0))
     return table.assign(fails=table.bias.abs() > LIMIT + 2 * table.mc_error)
 
 
@@ -117,7 +120,11 @@ def report(title: str, table: pd.DataFrame) -> None:
     kinds = {"fail": table.fails, "are biased by under 0.2": table.bias.abs() < 0.2}
     for kind, belongs in kinds.items():
         if belongs.any():
-            print(f"In the {belongs.sum()} cells that {kind}, {table.warned[belongs].mean():.1%} of analyses warn.")
+            rates = table.loc[belongs, ["warned", "marked"]].mean()
+            print(
+                f"In the {belongs.sum()} cells that {kind}, {rates.warned:.1%} of analyses warn, "
+                f"and the kernel check marks {rates.marked:.1%}."
+            )
 
 
 def main() -> None:
