@@ -294,8 +294,8 @@ coverage.round(3)
 # $w_i$ be donor $i$'s total. Then $\sum_i w_i \{x_{i2} - m(x_{i1})\}$ estimates the sum of the unseen residuals. Adding
 # it gives the **one-step estimator**, which is the average of the contributions
 #
-# $$\phi_i = \begin{cases} m(x_{i1}) & \text{for a patient who left,} \\
-# x_{i2} + w_i \{x_{i2} - m(x_{i1})\} & \text{for a donor.} \end{cases} \tag{C}$$
+# $$\phi_i = m(x_{i1}) \text{ if } i \text{ left}, \qquad
+# \phi_i = x_{i2} + w_i \{x_{i2} - m(x_{i1})\} \text{ if } i \text{ is a donor}. \tag{C}$$
 #
 # If $m$ is right, the residuals average zero under any weights. If the weights are right, they remove any error of $m$.
 # So the estimator is **doubly robust** ([Lin, Ding and Han 2023](../docs/bibliography.md#lin-et-al-2023)). For the same
