@@ -62,8 +62,7 @@ class LocalLinearConditional(LocationScale):
 
         # The spread has the spline surrogate's terms.
         spread_design = spline_design(self.step, self.table)
-        free_x = spread_design.at(rows)[None, : spread_design.free]
-        self.spread_regressors = Regressors(spread_design, spread_design.terms, free_x)
+        self.spread_regressors = Regressors.of(spread_design, spread_design.terms, spread_design.at(rows)[None])
 
     def _select_variables(self, y: Floats) -> Floats:
         """One over each variable's bandwidth for smoothing y, by forward selection; zero for those not chosen."""

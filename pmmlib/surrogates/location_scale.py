@@ -35,6 +35,12 @@ class Regressors(NamedTuple):
     terms: Terms
     x: Floats
 
+    @classmethod
+    def of(cls, design: Design, terms: Terms, x: Floats) -> "Regressors":
+        """From the values x of all the design's terms."""
+        free_x = x[:, : design.free].copy()  # A view would keep all the other terms in memory.
+        return cls(design, terms, free_x)
+
 
 class Spread(NamedTuple):
     """The regression for the spread in each replicate."""

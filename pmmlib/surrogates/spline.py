@@ -24,8 +24,7 @@ class SplineConditional(LocationScale):
     def fit(self) -> None:
         design = self.design = spline_design(self.step, self.table)
         self.terms, x = with_own_knots(design, self.rows, self.counts)
-        free_x = x[:, : design.free].copy()  # A view would keep all the other terms in memory.
-        self.spread_regressors = Regressors(design, self.terms, free_x)
+        self.spread_regressors = Regressors.of(design, self.terms, x)
         y = self.standardised()[None]
         self.least_squares = least_squares(x, y, self.counts, design.groups, design.ridge(self.counts))
         self.coefficients = design.without_mean(self.in_own_units(self.least_squares.coefficients)[:, None])
